@@ -1,0 +1,25 @@
+"""Mixed-integer quadratic and conic problems, and the files that hold them."""
+
+from mimpc.problem._cones import (
+    Cone,
+    L1Ball,
+    L2Ball,
+    LInfBall,
+    NonnegativeCone,
+    SecondOrderCone,
+    SemidefiniteCone,
+    ZeroCone,
+)
+from mimpc.problem._miqp import MIQP
+
+__all__ = [
+    "MIQP",
+    "Cone",
+    "L1Ball",
+    "L2Ball",
+    "LInfBall",
+    "NonnegativeCone",
+    "SecondOrderCone",
+    "SemidefiniteCone",
+    "ZeroCone",
+]
