@@ -1,0 +1,11 @@
+"""The subcommands, in the order that ``--help`` lists them.
+
+Each is a typer function named after its command. It imports the library inside its body, so that ``--help``
+stays quick, and prints through ``mimpc.cli._console``.
+"""
+
+from collections.abc import Callable
+
+COMMANDS: list[Callable[..., None]] = [
+    # One function per line.
+]
