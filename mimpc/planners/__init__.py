@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mimpc.planners._result import PlanResult as PlanResult
     from mimpc.planners._result import Progress as Progress
     from mimpc.planners._result import StopReason as StopReason
+    from mimpc.planners._smps import read_smps as read_smps
     from mimpc.planners._two_stage import Scenario as Scenario
     from mimpc.planners._two_stage import TwoStagePlan as TwoStagePlan
     from mimpc.planners._two_stage import TwoStageProblem as TwoStageProblem
@@ -16,6 +17,7 @@ _HOMES = {
     "PlanResult": "_result",
     "Progress": "_result",
     "Scenario": "_two_stage",
+    "read_smps": "_smps",
     "StopReason": "_result",
     "TwoStagePlan": "_two_stage",
     "TwoStageProblem": "_two_stage",
