@@ -4,7 +4,7 @@ import numbers
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mimpc._errors import InputError
 
@@ -12,7 +12,7 @@ Vec: TypeAlias = NDArray[np.float64]
 Mat: TypeAlias = Annotated[NDArray[np.float64], "two axes"]
 IntVec: TypeAlias = NDArray[np.int64]
 BoolVec: TypeAlias = NDArray[np.bool_]
-MatrixLike: TypeAlias = ArrayLike | Any  # Any stands for SciPy's sparse matrices
+MatrixLike: TypeAlias = Any  # an array-like or a SciPy sparse matrix
 
 
 def as_floats(value: MatrixLike, name: str, *, allow_inf: bool = False) -> Vec:

@@ -1,1 +1,6 @@
-"""."""
+"""Exact branch-and-bound for convex mixed-integer quadratic and conic problems."""
+
+from mimpc.solver._result import Result, Status
+from mimpc.solver._settings import Settings
+
+__all__ = ["Result", "Settings", "Status"]
