@@ -7,6 +7,14 @@ if TYPE_CHECKING:
     from mimpc._errors import InputError as InputError
     from mimpc._errors import UnsupportedError as UnsupportedError
     from mimpc.problem import MIQP as MIQP
+    from mimpc.problem import L1Ball as L1Ball
+    from mimpc.problem import L2Ball as L2Ball
+    from mimpc.problem import LInfBall as LInfBall
+    from mimpc.problem import NonnegativeCone as NonnegativeCone
+    from mimpc.problem import SecondOrderCone as SecondOrderCone
+    from mimpc.problem import SemidefiniteCone as SemidefiniteCone
+    from mimpc.problem import ZeroCone as ZeroCone
+    from mimpc.problem import read_problem as read_problem
 
 __version__ = "0.1.0"
 
@@ -15,6 +23,14 @@ _HOMES = {
     "InputError": "_errors",
     "UnsupportedError": "_errors",
     "MIQP": "problem",
+    "L1Ball": "problem",
+    "L2Ball": "problem",
+    "LInfBall": "problem",
+    "NonnegativeCone": "problem",
+    "SecondOrderCone": "problem",
+    "SemidefiniteCone": "problem",
+    "ZeroCone": "problem",
+    "read_problem": "problem",
 }
 _SUBPACKAGES = ("codegen", "control", "hil", "planners", "plants", "problem", "sim", "solver", "tuning")
 

@@ -6,6 +6,8 @@ stays quick, and prints through ``mimpc.cli._console``.
 
 from collections.abc import Callable
 
+from mimpc.cli._solve import solve
+
 COMMANDS: list[Callable[..., None]] = [
-    # One function per line.
+    solve,
 ]

@@ -10,7 +10,9 @@ from mimpc.problem._cones import (
     SemidefiniteCone,
     ZeroCone,
 )
+from mimpc.problem._draft import ProblemFileWarning
 from mimpc.problem._miqp import MIQP
+from mimpc.problem._read import read_problem
 
 __all__ = [
     "MIQP",
@@ -19,7 +21,9 @@ __all__ = [
     "L2Ball",
     "LInfBall",
     "NonnegativeCone",
+    "ProblemFileWarning",
     "SecondOrderCone",
     "SemidefiniteCone",
     "ZeroCone",
+    "read_problem",
 ]

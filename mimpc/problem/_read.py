@@ -1,0 +1,48 @@
+"""Chooses the reader for a problem file."""
+
+import re
+from pathlib import Path
+
+from mimpc._errors import InputError
+from mimpc._text import PathLike, read_text
+from mimpc.problem._cbf import parse_cbf
+from mimpc.problem._lp import parse_lp
+from mimpc.problem._miqp import MIQP
+from mimpc.problem._mps import parse_mps
+
+_BY_SUFFIX = {".mps": parse_mps, ".qps": parse_mps, ".lp": parse_lp, ".cbf": parse_cbf}
+_BY_FIRST_WORD = {
+    **dict.fromkeys(("NAME", "ROWS", "OBJSENSE"), parse_mps),
+    **dict.fromkeys(("MIN", "MAX", "MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE"), parse_lp),
+    "VER": parse_cbf,
+}
+_FIRST_WORD = re.compile(r"^[ \t]*([^\s*#\\]\S*)", re.MULTILINE)  # outside any format's comments
+
+
+def read_problem(path: PathLike) -> MIQP:
+    """Read a problem from an MPS, QPS, LP or CBF file, which may be gzipped.
+
+    A maximisation is stored negated, with ``maximize=True``, so results are in the file's own sense.
+    Convex quadratic constraints become second-order cones.
+
+    Parameters
+    ----------
+    path
+        The file. Its first keyword gives the format, or else its suffix.
+
+    Raises
+    ------
+    UnsupportedError
+        The file needs something that an MIQP cannot express, such as a nonconvex cost or an SOS.
+    InputError
+        The file is missing, malformed or past a size limit. The message names the line and the cause.
+    """
+    text = read_text(path)
+    first = _FIRST_WORD.search(text)
+    if first is None:
+        raise InputError(f"{path} is empty, apart from any comments")
+    suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
+    parse = _BY_FIRST_WORD.get(first[1].upper()) or _BY_SUFFIX.get(suffix)
+    if parse is None:
+        raise InputError(f"{path} is not an MPS, QPS, LP or CBF file, going by its suffix and its first word")
+    return parse(text, path).finish()
