@@ -4,21 +4,47 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from mimpc.planners._block_alm._block import Block as Block
+    from mimpc.planners._block_alm._method import block_alm as block_alm
+    from mimpc.planners._block_alm._milp_block import MILPBlock as MILPBlock
+    from mimpc.planners._block_alm._problem import BlockProblem as BlockProblem
+    from mimpc.planners._l1_alm import CoupledBlock as CoupledBlock
+    from mimpc.planners._l1_alm import TwoBlockMILP as TwoBlockMILP
+    from mimpc.planners._l1_alm import TwoBlockPlan as TwoBlockPlan
+    from mimpc.planners._l1_alm import admm as admm
+    from mimpc.planners._l1_alm import alm as alm
     from mimpc.planners._result import PlanResult as PlanResult
     from mimpc.planners._result import Progress as Progress
     from mimpc.planners._result import StopReason as StopReason
+    from mimpc.planners._routing._problem import RoutingProblem as RoutingProblem
+    from mimpc.planners._routing._solomon import read_solomon as read_solomon
     from mimpc.planners._smps import read_smps as read_smps
+    from mimpc.planners._timetable._problem import TimetableProblem as TimetableProblem
+    from mimpc.planners._timetable._problem import Train as Train
     from mimpc.planners._two_stage import Scenario as Scenario
     from mimpc.planners._two_stage import TwoStagePlan as TwoStagePlan
     from mimpc.planners._two_stage import TwoStageProblem as TwoStageProblem
 
 # Names load on first use: each method has its own heavy imports.
 _HOMES = {
+    "CoupledBlock": "_l1_alm",
+    "TwoBlockMILP": "_l1_alm",
+    "TwoBlockPlan": "_l1_alm",
+    "admm": "_l1_alm",
+    "alm": "_l1_alm",
+    "Block": "_block_alm._block",
+    "block_alm": "_block_alm._method",
+    "BlockProblem": "_block_alm._problem",
+    "MILPBlock": "_block_alm._milp_block",
     "PlanResult": "_result",
     "Progress": "_result",
-    "Scenario": "_two_stage",
     "read_smps": "_smps",
+    "read_solomon": "_routing._solomon",
+    "RoutingProblem": "_routing._problem",
+    "Scenario": "_two_stage",
     "StopReason": "_result",
+    "TimetableProblem": "_timetable._problem",
+    "Train": "_timetable._problem",
     "TwoStagePlan": "_two_stage",
     "TwoStageProblem": "_two_stage",
 }

@@ -1,0 +1,60 @@
+"""Says why a problem has no optimum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mimpc.planners._highs import HighsModel
+from mimpc.planners._l1_alm._source import Source
+from mimpc.planners._milp import Milp
+from mimpc.planners._monitor import Monitor
+from mimpc.solver import Status
+
+_MOST_NAMES = 5
+
+
+class Infeasible(Exception):
+    """No point is feasible. The arguments are the blocks that took part in the proof."""
+
+
+class Unbounded(Exception):
+    """The relaxation has a ray of falling cost, so the problem is unbounded if it is feasible."""
+
+
+def conclude_infeasible(source: Source, suspects: Sequence[int], monitor: Monitor[Any]) -> None:
+    """Record a proof of infeasibility, and name what is at fault."""
+    names = [source.problem._label(p) for p in suspects]
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    parts = f"all of {', '.join(names[:_MOST_NAMES])}{more}" if names else "all the parts at once"
+    monitor.conclude(Status.infeasible, f"no {source.shared_name} suits {parts}")
+    look_for_culprit(source, suspects, monitor)
+
+
+def look_for_culprit(source: Source, suspects: Sequence[int], monitor: Monitor[Any]) -> None:
+    """Conclude that the problem is infeasible if the shared part is, alone or with one block."""
+    problem = source.problem
+    if _feasibility(problem.shared, monitor) is Status.infeasible:
+        monitor.conclude(Status.infeasible, f"no {source.shared_name} satisfies its own constraints")
+        return
+    for p in dict.fromkeys([*suspects, *range(len(problem.blocks))]):
+        monitor.check_time()
+        if _feasibility(problem._joined([problem.blocks[p]]), monitor) is Status.infeasible:
+            monitor.conclude(
+                Status.infeasible, f"{problem._label(p)} is infeasible for every {source.shared_name}"
+            )
+            return
+
+
+def conclude_unbounded(source: Source, monitor: Monitor[Any]) -> None:
+    """Settle a problem whose relaxation is unbounded, by looking for any feasible point."""
+    status = _feasibility(source.problem._joined(source.problem.blocks), monitor)
+    if status is Status.infeasible:
+        conclude_infeasible(source, (), monitor)
+    elif status is not Status.unknown:
+        monitor.conclude(Status.unbounded, "the objective improves without limit")
+
+
+def _feasibility(milp: Milp, monitor: Monitor[Any]) -> Status:
+    return HighsModel(replace(milp, q=np.zeros(milp.n))).solve(monitor.remaining).status

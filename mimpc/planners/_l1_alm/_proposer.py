@@ -1,0 +1,68 @@
+"""Chooses the next ``z`` to visit. Cheap linear cuts screen the candidates before any block MILP is solved."""
+
+import math
+
+from mimpc._arrays import Vec
+from mimpc.planners._l1_alm._decomposition import Decomposition
+from mimpc.planners._l1_alm._master import MilpMaster
+
+_ROOT_ROUNDS = 30
+_FIRST_PLAN_ROUND = 16
+_ROUGH = 0.01  # the relative accuracy of a plan that is only a fallback
+
+
+class Proposer:
+    """Solves the master until the blocks' relaxations cannot refute its choice."""
+
+    def __init__(self, parts: Decomposition, linear_cuts: bool) -> None:
+        self._parts = parts
+        self._screens = linear_cuts and parts.has_relaxations
+        self._seen: set[bytes] = set()
+        self._next_plan_round = _FIRST_PLAN_ROUND
+        self._best: tuple[float, Vec | None] = (math.inf, None)
+        if self._screens and isinstance(parts.master, MilpMaster) and parts.shared.integer.any():
+            self._cut_the_root(parts.master)
+
+    def next(self) -> Vec:
+        """Return the point to visit."""
+        parts = self._parts
+        while True:
+            z, estimate = parts.propose()
+            if not self._screens or z.tobytes() in self._seen:
+                return z
+            self._seen.add(z.tobytes())
+            relaxed_cost = parts.linearise(z)
+            if (
+                relaxed_cost <= estimate + parts.tolerance
+                and parts.monitor.objective > relaxed_cost + parts.tolerance
+            ):
+                return z
+            self._keep_a_plan_at_hand(z, relaxed_cost)
+            parts.monitor.record(phase="linear cuts")
+
+    def _cut_the_root(self, master: MilpMaster) -> None:
+        """Gather the first cuts while the master is still an LP."""
+        parts, monitor = self._parts, self._parts.monitor
+        master.relax(True)
+        for _ in range(int(min(_ROOT_ROUNDS, monitor.max_iterations / 4))):
+            z, estimate = parts.propose()
+            relaxed_cost = parts.linearise(z)
+            monitor.record(phase="linear cuts")
+            if relaxed_cost <= estimate + parts.tolerance or monitor.seconds > monitor.time_limit / 8:
+                break
+        master.relax(False)
+
+    def _keep_a_plan_at_hand(self, z: Vec, relaxed_cost: float) -> None:
+        """Screening finds no plans by itself: now and then, and before a limit, make one from its best point."""
+        monitor = self._parts.monitor
+        if relaxed_cost < self._best[0]:
+            self._best = (relaxed_cost, z)
+        near_limit = (
+            monitor.seconds > monitor.time_limit / 4 or len(monitor.history) + 1 >= monitor.max_iterations
+        )
+        cost, point = self._best
+        is_due = len(self._seen) >= self._next_plan_round or (near_limit and monitor.plan is None)
+        if is_due and point is not None and cost < monitor.objective - _ROUGH * abs(cost):
+            self._next_plan_round = 4 * len(self._seen)
+            self._best = (math.inf, None)
+            self._parts.make_plan(point, _ROUGH * abs(cost))
