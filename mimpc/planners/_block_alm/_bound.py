@@ -1,0 +1,137 @@
+"""The Lagrangian bound (2), at multipliers from the linear relaxation of the packing problem (27).
+
+Any multipliers give a valid bound once every oracle has bounded its subproblem. The relaxation's duals tend to
+the best ones as the oracles' answers join the pool, which is column generation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mimpc._arrays import Vec
+from mimpc.planners._block_alm._block import BaseBlock
+from mimpc.planners._block_alm._pool import Pool
+from mimpc.planners._block_alm._problem import Decomposition
+from mimpc.planners._block_alm._relaxation import Relaxation
+from mimpc.planners._monitor import Monitor
+from mimpc.solver import Status
+
+_POINTS_PER_SEARCH = 30
+_SMOOTHING = 0.7  # the weight of the best multipliers so far against the relaxation's, which jump about
+_MOST_FAILURES = 5  # of the oracles to prove a bound within their limits on effort
+
+
+class LagrangianBound:
+    """Raises the monitor's bound step by step."""
+
+    def __init__(self, parts: Decomposition[Any], pool: Pool, monitor: Monitor[Any], scale: float) -> None:
+        self._rows, self._pool, self._monitor = parts.rows, pool, monitor
+        self.relaxation = Relaxation(pool, parts.rows, monitor, scale)
+        self._steps_per_unit = _steps_per_unit(pool.blocks)
+        self._easy = np.zeros(pool.m) if parts.easy_multipliers is None else parts.easy_multipliers
+        self.multipliers = self._easy
+        self._estimate = (
+            -math.inf
+        )  # of the Lagrangian at `multipliers`; too high where an oracle is a heuristic
+        self._failures = 0
+        self.finished = False
+
+    def start(self) -> None:
+        """Prove a first, weak bound."""
+        self._evaluate(self._easy, exact=True)
+
+    def step(self) -> None:
+        """Solve the relaxation, and ask the oracles for points that would improve it."""
+        relaxation = self.relaxation
+        if not relaxation.solve():
+            self.finished = True
+            return
+        if relaxation.is_feasible and self._rounded(relaxation.value) <= self._monitor.bound + 1e-9 * abs(
+            relaxation.value
+        ):
+            self.finished = True
+            return
+        smoothed = _SMOOTHING * self.multipliers + (1 - _SMOOTHING) * relaxation.multipliers
+        self._evaluate(smoothed, exact=False)
+        if relaxation.can_improve():
+            return
+        proven = self._evaluate(relaxation.multipliers, exact=False)
+        if not relaxation.can_improve() and not proven:
+            proven = self._evaluate(relaxation.multipliers, exact=True)
+        if relaxation.can_improve():
+            return
+        if not proven:
+            self._retreat(relaxation.multipliers)
+        self.finished = relaxation.is_feasible or self._proves_infeasible() or not relaxation.raise_penalty()
+
+    def certify(self) -> None:
+        """Turn the best estimate into a bound, where only heuristics have been asked so far."""
+        if self._estimate > self._monitor.bound + 1e-6 * abs(self._estimate):
+            multipliers = self.multipliers
+            if not self._evaluate(multipliers, exact=True):
+                self._retreat(multipliers)
+
+    def _retreat(self, multipliers: Vec) -> None:
+        """Move towards the easy multipliers until the oracles can prove a bound."""
+        for share in (0.85, 0.6):
+            if self._evaluate(share * multipliers + (1 - share) * self._easy, exact=True):
+                return
+
+    def _evaluate(self, multipliers: Vec, *, exact: bool) -> bool:
+        """Minimise the Lagrangian block by block; return whether that proved a bound."""
+        if exact and self._failures >= _MOST_FAILURES:
+            return False
+        bound = estimate = -self._rows.support(multipliers)
+        for j, block in enumerate(self._pool.blocks):
+            self._monitor.check_time()
+            cost = block._priced(multipliers[block._rows])
+            answer = block._search(
+                cost, count=_POINTS_PER_SEARCH, exact=exact, time_limit=self._monitor.remaining
+            )
+            found = [self._pool.add(j, x) for x in answer.points]
+            bound += block.copies * answer.bound
+            estimate += block.copies * min((cost[c.variables] @ c.values for c in found), default=-math.inf)
+        if estimate > self._estimate or multipliers is self.multipliers:
+            self.multipliers, self._estimate = multipliers, estimate
+        if not math.isfinite(bound):
+            self._failures += exact
+            return False
+        self._monitor.raise_bound(self._rounded(bound))
+        return True
+
+    def _proves_infeasible(self) -> bool:
+        """Farkas: if even the least ``y'Ax`` exceeds all that the limits allow, there is no plan."""
+        y = self.relaxation.multipliers / max(np.abs(self.relaxation.multipliers).max(), 1e-300)
+        least = 0.0
+        for block in self._pool.blocks:
+            self._monitor.check_time()
+            cost = block._transpose @ y[block._rows]
+            least += (
+                block.copies
+                * block._search(cost, count=1, exact=True, time_limit=self._monitor.remaining).bound
+            )
+        allowed = self._rows.support(y)
+        if least <= allowed + 1e-6 * max(1.0, abs(allowed)):
+            return False
+        self._monitor.conclude(Status.INFEASIBLE, "no points of the blocks satisfy the linking rows together")
+        return True
+
+    def _rounded(self, bound: float) -> float:
+        """Round up to the next cost that a plan can have."""
+        if not self._steps_per_unit:
+            return bound
+        steps = bound * self._steps_per_unit
+        return max(bound, math.ceil(steps - 1e-4 - 1e-9 * abs(steps)) / self._steps_per_unit)
+
+
+def _steps_per_unit(blocks: Sequence[BaseBlock]) -> int:
+    """Return the least of 1, 10, 100 and 1000 that makes every plan's cost whole; 0 if none does."""
+    if any(block.cost[~block._integer].any() for block in blocks):
+        return 0
+    for factor in (1, 10, 100, 1000):
+        scaled = (block.cost * factor for block in blocks)
+        if all(np.allclose(costs, np.round(costs), rtol=1e-13, atol=0) for costs in scaled):
+            return factor
+    return 0

@@ -1,0 +1,1 @@
+"""Train timetabling, as an application of the block augmented Lagrangian method."""
