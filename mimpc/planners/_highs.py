@@ -36,6 +36,7 @@ class MilpSolution:
     x: Vec | None
     objective: float
     bound: float
+    iterations: int = 0  # of the simplex method: a measure of effort that needs no clock
 
 
 class HighsModel:
@@ -121,7 +122,7 @@ class HighsModel:
         The answer does not depend on earlier solves, unless ``warm`` keeps their basis.
         """
         if time_limit <= 0:
-            return MilpSolution(Status.unknown, None, math.inf, -math.inf)
+            return MilpSolution(Status.UNKNOWN, None, math.inf, -math.inf)
         if not warm:
             self._highs.clearSolver()
         if guess is not None and self._integer.any():
@@ -130,11 +131,11 @@ class HighsModel:
         if outcome == _Outcome.kUnboundedOrInfeasible:
             outcome = self._unbounded_or_infeasible(time_limit)
             if outcome != _Outcome.kInfeasible and outcome != _Outcome.kUnbounded:
-                return MilpSolution(Status.unknown, None, math.inf, -math.inf)
+                return MilpSolution(Status.UNKNOWN, None, math.inf, -math.inf)
         if outcome == _Outcome.kInfeasible:
-            return MilpSolution(Status.infeasible, None, math.inf, math.inf)
+            return MilpSolution(Status.INFEASIBLE, None, math.inf, math.inf)
         if outcome == _Outcome.kUnbounded:
-            return MilpSolution(Status.unbounded, None, -math.inf, -math.inf)
+            return MilpSolution(Status.UNBOUNDED, None, -math.inf, -math.inf)
         return self._solution(outcome)
 
     def duals(self) -> tuple[Vec, Vec]:
@@ -167,12 +168,13 @@ class HighsModel:
         bound = info.mip_dual_bound if self._integer.any() and searched and info.valid else -math.inf
         if info.primal_solution_status != highspy.kSolutionStatusFeasible and not solved:
             return MilpSolution(
-                Status.unknown, None, math.inf, bound if info.mip_node_count > 0 else -math.inf
+                Status.UNKNOWN, None, math.inf, bound if info.mip_node_count > 0 else -math.inf
             )
         x, objective = np.array(self._highs.getSolution().col_value), info.objective_function_value
         x[self._integer] = np.round(x[self._integer]) + 0.0
         bound = objective if solved and not self._integer.any() else min(bound, objective)
-        return MilpSolution(Status.optimal if solved else Status.feasible, x, objective, bound)
+        status = Status.OPTIMAL if solved else Status.FEASIBLE
+        return MilpSolution(status, x, objective, bound, info.simplex_iteration_count)
 
 
 @contextmanager

@@ -140,12 +140,12 @@ class Monitor(Generic[Plan]):
     def conclude(self, status: Status, message: str) -> None:
         """End the run with a proof that the problem is infeasible or unbounded."""
         self._verdict = (status, message)
-        self._best = (-math.inf if status is Status.unbounded else math.inf, None)
+        self._best = (-math.inf if status is Status.UNBOUNDED else math.inf, None)
         self.bound = self.objective
 
     def result(self) -> PlanResult[Plan]:
         """Return the outcome so far."""
-        found = Status.unknown if self.plan is None else Status.optimal if self.proven else Status.feasible
+        found = Status.UNKNOWN if self.plan is None else Status.OPTIMAL if self.proven else Status.FEASIBLE
         status, message = self._verdict or (found, "")
         objective, bound = self._reported()
         history = tuple(self.history)
