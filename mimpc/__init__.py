@@ -6,6 +6,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mimpc._errors import InputError as InputError
     from mimpc._errors import UnsupportedError as UnsupportedError
+    from mimpc.control import MPC as MPC
+    from mimpc.control import Constraint as Constraint
+    from mimpc.control import KalmanObserver as KalmanObserver
+    from mimpc.control import LinearModel as LinearModel
+    from mimpc.control import MLDModel as MLDModel
+    from mimpc.control import Mode as Mode
+    from mimpc.control import NonlinearModel as NonlinearModel
+    from mimpc.control import PWAModel as PWAModel
+    from mimpc.control import Step as Step
+    from mimpc.control import SwitchingProblem as SwitchingProblem
+    from mimpc.control import Tail as Tail
     from mimpc.problem import MIQP as MIQP
     from mimpc.problem import L1Ball as L1Ball
     from mimpc.problem import L2Ball as L2Ball
@@ -15,6 +26,11 @@ if TYPE_CHECKING:
     from mimpc.problem import SemidefiniteCone as SemidefiniteCone
     from mimpc.problem import ZeroCone as ZeroCone
     from mimpc.problem import read_problem as read_problem
+    from mimpc.solver import Result as Result
+    from mimpc.solver import Settings as Settings
+    from mimpc.solver import Solver as Solver
+    from mimpc.solver import Status as Status
+    from mimpc.solver import solve as solve
 
 __version__ = "0.1.0"
 
@@ -22,7 +38,23 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "_errors",
     "UnsupportedError": "_errors",
+    "MPC": "control",
+    "Constraint": "control",
+    "KalmanObserver": "control",
+    "LinearModel": "control",
+    "MLDModel": "control",
+    "Mode": "control",
+    "NonlinearModel": "control",
+    "PWAModel": "control",
+    "Step": "control",
+    "SwitchingProblem": "control",
+    "Tail": "control",
     "MIQP": "problem",
+    "Result": "solver",
+    "Settings": "solver",
+    "Solver": "solver",
+    "Status": "solver",
+    "solve": "solver",
     "L1Ball": "problem",
     "L2Ball": "problem",
     "LInfBall": "problem",

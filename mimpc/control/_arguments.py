@@ -1,0 +1,70 @@
+"""Checks for the kinds of argument that controllers share: weights, limits and previews."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimpc._arrays import Mat, MatrixLike, Vec, as_floats, as_matrix, as_vector
+from mimpc._errors import InputError
+from mimpc.problem._checks import as_limit, check_order
+
+PerEntry: TypeAlias = ArrayLike | list[Any] | None  # one value for all entries, or one each; None for none
+
+_ROUNDING = 1e-9
+
+
+def as_weight(value: MatrixLike, name: str, size: int) -> Mat:
+    """Return a symmetric positive semidefinite matrix. A scalar or a vector is a diagonal."""
+    array = as_floats(value, name)
+    if array.ndim < 2:
+        array = np.diag(as_vector(array, name, size, repeat=True))
+    weight = as_matrix(array, name, size, size)
+    # With a unit diagonal, a small wrong block cannot hide beside a large right one.
+    scale = np.sqrt(np.maximum(np.abs(weight.diagonal()), max(1e-6 * np.abs(weight).max(initial=0), 1e-300)))
+    unit = weight / scale / scale[:, None]
+    if (np.abs(unit - unit.T) > _ROUNDING).any():
+        raise InputError(f"{name} must be symmetric")
+    if (np.linalg.eigvalsh(unit) < -_ROUNDING * size).any():
+        lowest = np.linalg.eigvalsh(weight)[0]
+        raise InputError(f"{name} must be positive semidefinite, but has the eigenvalue {lowest:g}")
+    return (weight + weight.T) / 2
+
+
+def without_none(value: PerEntry, absent: float) -> Any:
+    """Replace None, alone or as an entry of a list, by ``absent``."""
+    if isinstance(value, list | tuple):
+        return [without_none(entry, absent) for entry in value]
+    return absent if value is None else value
+
+
+def as_range(lower: PerEntry, upper: PerEntry, names: tuple[str, str], size: int) -> tuple[Vec, Vec]:
+    """Return a lower and an upper limit for each entry, infinite where there is none."""
+    low = as_limit(without_none(lower, -np.inf), names[0], size, -np.inf)
+    high = as_limit(without_none(upper, np.inf), names[1], size, np.inf)
+    check_order(low, high, *names)
+    return low, high
+
+
+def as_positive(value: PerEntry, name: str, size: int) -> Vec:
+    """Return a positive number for each entry, infinite where there is none."""
+    vector = as_vector(without_none(value, np.inf), name, size, allow_inf=True, repeat=True)
+    if (vector <= 0).any():
+        raise InputError(f"{name} must be above 0, or None, found {vector.min():g}")
+    return vector
+
+
+def as_preview(value: ArrayLike, name: str, steps: int, size: int) -> Mat:
+    """Return one row per step, from those rows or from one row for all. NaN passes."""
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        array = as_floats(value, name)
+    if array.shape in ((steps, size), (size,), (1, size), ()):
+        return np.broadcast_to(array, (steps, size))
+    if array.shape == (size, 1) or (size == 1 and array.shape == (steps,)):
+        return np.broadcast_to(array.reshape(-1, size), (steps, size))
+    expected = f"({size},)" if steps == 1 else f"({size},) or ({steps}, {size})"
+    raise InputError(f"{name} must have shape {expected}, found shape {array.shape}")
