@@ -90,7 +90,7 @@ def as_inputs(
             continue
         allowed[i] = values = values[(lower[i] <= values) & (values <= upper[i])]
         if values.size == 0:
-            raise InputError(f"levels[{i}] has no value from u_min = {lower[i]:g} to u_max = {upper[i]:g}")
+            raise InputError(f"levels[{i}] has no value within u_min and u_max")
         if (gap := np.diff(values).max(initial=0)) > steps[i] * (1 + _ROUNDING):
             raise InputError(
                 f"max_step is {steps[i]:g} for input {i}, but neighbours in levels[{i}] are {gap:g} apart, so "

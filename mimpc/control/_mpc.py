@@ -39,7 +39,7 @@ from mimpc.solver import Settings, Status
 from mimpc.solver._exchange import PAUSED
 
 _STATUSES: dict[int, Status | Rejected] = {**dict(enumerate(Status)), INVALID_INPUT: Rejected.INVALID_INPUT}
-_COMPILED = ("compiled", "_run")
+_COMPILED = ("_compiled", "_run")
 _MEMORY_ARRAYS = ("u", "limits", "parameters", "solution", "prior")
 _MEMORY_FLAGS = ("has_solution", "plan_index", "failed")
 
@@ -209,7 +209,7 @@ class MPC:
         code = self._run()
         if code >= PAUSED:
             if code == PAUSED:
-                code = self.compiled.finish()
+                code = self._compiled.finish()
             elif self._on_invalid == "raise":
                 self._feed.raise_invalid()
         u, costs, counts = self._outcome
@@ -311,13 +311,13 @@ class MPC:
         return self._data
 
     @cached_property
-    def compiled(self) -> CompiledStep:
+    def _compiled(self) -> CompiledStep:
         """The step for compiled loops. It shares this controller's memory; `update_model` replaces it."""
         return CompiledStep(self._data, self._settings, self._io)
 
     @cached_property
     def _run(self) -> Callable[[], int]:
-        return (self.compiled.guarded if self._on_invalid == "raise" else self.compiled.call).run
+        return (self._compiled.guarded if self._on_invalid == "raise" else self._compiled.call).run
 
     def _remember(self, memory: dict[str, Any]) -> None:
         for name in _MEMORY_ARRAYS:
