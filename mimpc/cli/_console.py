@@ -1,6 +1,7 @@
 """What commands print: results on standard output, and everything else on standard error."""
 
 import contextlib
+import ctypes
 import json
 import math
 import os
@@ -84,6 +85,8 @@ def _divert_native_output() -> Iterator[None]:
     try:
         yield
     finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # what C has buffered would otherwise follow the result
         os.dup2(saved, 1)
         os.close(saved)
 

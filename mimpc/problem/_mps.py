@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from mimpc._errors import InputError, UnsupportedError, suggestion
 from mimpc._text import PathLike, line_error, parse_number, quoted
-from mimpc.problem._draft import Draft, Entries
+from mimpc.problem._draft import Entries
+from mimpc.problem._mps_draft import MpsDraft, row_limits
 
 _UNSUPPORTED = {
     "SOS": "special ordered sets",
@@ -34,7 +35,7 @@ _FIXED_FIELDS = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 _SENSE_COMMENT = re.compile(r"^\* ?SENSE: ?MAX", re.IGNORECASE | re.MULTILINE)
 
 
-def parse_mps(text: str, path: PathLike) -> Draft:
+def parse_mps(text: str, path: PathLike) -> MpsDraft:
     """Return the problem in an MPS file. Names may hold spaces if the fields are in their fixed columns."""
     free = _Reader(path, str.split)
     try:
@@ -56,14 +57,11 @@ def _split_fixed(line: str) -> list[str]:
 
 class _Reader:
     def __init__(self, path: PathLike, split: Callable[[str], list[str]]) -> None:
-        self.draft, self.split = Draft(path), split
+        self.draft, self.split = MpsDraft(path), split
         self.line, self.section = 0, ""
         self.sense_given = self.in_integers = False
-        self.objective: str | None = None
-        self.rows: dict[str, int | None] = {}  # None for the objective and for other free rows
-        self.kinds: list[str] = []
-        self.sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
-        self.set_names: dict[str, str] = {}
+        self.linear: dict[tuple[int | None, int], float] = {}  # the row None is the objective
+        self.first_repeat = 0
         self.default_binary: set[int] = set()
         self.quadratic: dict[tuple[int, int], tuple[float, int]] = {}  # the open section: value and line
         self.quadratic_row: int | None = None
@@ -78,7 +76,7 @@ class _Reader:
         }
         self.keywords = {"NAME", "ENDATA", *self.handlers, *_UNSUPPORTED}
 
-    def read(self, text: str) -> Draft:
+    def read(self, text: str) -> MpsDraft:
         for self.line, content in enumerate(text.split("\n"), 1):
             words = content.split()
             # An indented word may start with a star: "*rhs*" is a name.
@@ -126,7 +124,7 @@ class _Reader:
             self.quadratic_row = self._row_index(argument)
             if self.quadratic_row is None:
                 raise self._error("QCMATRIX must name a constraint; the objective's section is QMATRIX")
-        elif keyword == "QSECTION" and argument not in ("", self.objective):
+        elif keyword == "QSECTION" and argument not in ("", self.draft.objective):
             raise self._error("QSECTION is supported for the objective only; use QCMATRIX", UnsupportedError)
         elif keyword.startswith("OBJ") and argument:
             self.handlers[keyword]([argument])
@@ -139,7 +137,7 @@ class _Reader:
     def _objective_name(self, words: list[str]) -> None:
         if self.draft.columns:
             raise self._error("OBJNAME must come before COLUMNS")
-        self.objective = " ".join(words)
+        self.draft.objective = " ".join(words)
 
     def _row(self, words: list[str]) -> None:
         kind = words[0].upper()
@@ -149,19 +147,19 @@ class _Reader:
         name = words[1]
         if kind not in ("N", "L", "G", "E"):
             raise self._error(f"a row's type must be N, L, G or E, found {quoted(words[0])}")
-        if name in self.rows:
+        if name in self.draft.rows:
             raise self._error(f"the row {quoted(name)} is declared twice")
         if kind == "N":
-            self.rows[name] = None
-            self.objective = self.objective or name
+            self.draft.rows[name] = None
+            self.draft.objective = self.draft.objective or name
         else:
-            self.rows[name] = self.draft.add_row(name)
-            self.kinds.append(kind)
+            self.draft.rows[name] = self.draft.add_row(name)
+            self.draft.kinds.append(kind)
 
     def _row_index(self, name: str) -> int | None:
-        if name not in self.rows:
+        if name not in self.draft.rows:
             raise self._error(f"the row {quoted(name)} is not declared in ROWS")
-        return self.rows[name]
+        return self.draft.rows[name]
 
     def _column_index(self, name: str) -> int:
         if name not in self.draft.columns:
@@ -169,10 +167,10 @@ class _Reader:
         return self.draft.columns[name]
 
     def _column(self, words: list[str]) -> None:
-        if len(words) > 2 and words[-2].strip("'\"").upper() == "MARKER" and words[-2] not in self.rows:
+        if len(words) > 2 and words[-2].strip("'\"").upper() == "MARKER" and words[-2] not in self.draft.rows:
             self._marker(words[-1].strip("'\"").upper())
             return
-        words = _without_comment(words, 5 if len(words) > 3 and words[3] in self.rows else 3)
+        words = _without_comment(words, 5 if len(words) > 3 and words[3] in self.draft.rows else 3)
         self._expect(words, (3, 5), "a variable, then one or two pairs of a row and a value")
         j = self.draft.column(words[0])
         if self.in_integers:
@@ -180,10 +178,13 @@ class _Reader:
             self.default_binary.add(j)
         for name, word in zip(words[1::2], words[2::2], strict=True):
             i, value = self._row_index(name), self.draft.coefficient(word, self.line)
-            if i is not None:
-                self.draft.entries.add(i, j, value)
-            elif name == self.objective:
-                self.draft.cost[j] += value
+            if i is not None or name == self.draft.objective:
+                if (i, j) in self.linear:
+                    self.first_repeat = self.first_repeat or self.line
+                if self.linear.setdefault((i, j), value) != value:
+                    raise self._error(
+                        f"{quoted(words[0])} has two different values in the row {quoted(name)}"
+                    )
 
     def _marker(self, kind: str) -> None:
         if kind.startswith("SOS"):
@@ -194,7 +195,7 @@ class _Reader:
 
     def _check_set(self, name: str) -> None:
         """Some solvers merge a section's sets and others keep the first, so neither is safe."""
-        first = self.set_names.setdefault(self.section, name)
+        first = self.draft.set_names.setdefault(self.section, name)
         if name != first:
             cause = f"several {self.section} sets ({quoted(first)}, {quoted(name)}) are not supported"
             raise self._error(f"{cause}; keep one", UnsupportedError)
@@ -208,7 +209,8 @@ class _Reader:
                 value = self.draft.coefficient(word, self.line)
             else:
                 value = parse_number(word, self.draft.path, self.line, allow_inf=True)
-            if self.sides[self.section].setdefault(name, value) != value:
+            side = self.draft.rhs if self.section == "RHS" else self.draft.ranges
+            if side.setdefault(name, value) != value:
                 raise self._error(f"the row {quoted(name)} has two different values in {self.section}")
 
     def _bound(self, words: list[str]) -> None:
@@ -263,24 +265,23 @@ class _Reader:
             self.draft.squares.add(i, j, value / 2 if full or i == j else value)
 
     def _finish(self) -> None:
-        draft, rhs = self.draft, self.sides["RHS"]
-        if self.objective is not None:
-            if self.rows.get(self.objective, 0) is not None:
-                raise InputError(f"{draft.path}: OBJNAME {quoted(self.objective)} is not a row of type N")
-            draft.offset = 0.0 - rhs.get(self.objective, 0.0)
-        for i, (name, kind) in enumerate(zip(draft.row_names, self.kinds, strict=True)):
-            draft.l[i], draft.u[i] = _row_limits(kind, rhs.get(name, 0.0), self.sides["RANGES"].get(name))
+        draft = self.draft
+        if draft.objective is not None:
+            if draft.rows.get(draft.objective, 0) is not None:
+                raise InputError(f"{draft.path}: OBJNAME {quoted(draft.objective)} is not a row of type N")
+            draft.offset = 0.0 - draft.rhs.get(draft.objective, 0.0)
+        for (i, j), value in self.linear.items():
+            if i is None:
+                draft.cost[j] = value
+            else:
+                draft.entries.add(i, j, value)
+        for i, (name, kind) in enumerate(zip(draft.row_names, draft.kinds, strict=True)):
+            draft.l[i], draft.u[i] = row_limits(kind, draft.rhs.get(name, 0.0), draft.ranges.get(name))
+        if self.first_repeat:
+            draft.warn(f"line {self.first_repeat} repeats an entry; repeats count once and do not add up")
         for j in self.default_binary:
             draft.ub[j] = 1.0
 
 
 def _without_comment(words: list[str], fields: int) -> list[str]:
     return words[:fields] if len(words) > fields and words[fields].startswith("$") else words
-
-
-def _row_limits(kind: str, rhs: float, span: float | None) -> tuple[float, float]:
-    if span is None:
-        return -math.inf if kind == "L" else rhs, math.inf if kind == "G" else rhs
-    if kind == "L" or (kind == "E" and span < 0):
-        return rhs - abs(span), rhs
-    return rhs, rhs + abs(span)

@@ -1,17 +1,21 @@
 """Chooses the reader for a problem file."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from mimpc._errors import InputError
 from mimpc._text import PathLike, read_text
 from mimpc.problem._cbf import parse_cbf
+from mimpc.problem._draft import Draft
 from mimpc.problem._lp import parse_lp
 from mimpc.problem._miqp import MIQP
 from mimpc.problem._mps import parse_mps
 
-_BY_SUFFIX = {".mps": parse_mps, ".qps": parse_mps, ".lp": parse_lp, ".cbf": parse_cbf}
-_BY_FIRST_WORD = {
+_Parser = Callable[[str, PathLike], Draft]
+
+_BY_SUFFIX: dict[str, _Parser] = {".mps": parse_mps, ".qps": parse_mps, ".lp": parse_lp, ".cbf": parse_cbf}
+_BY_FIRST_WORD: dict[str, _Parser] = {
     **dict.fromkeys(("NAME", "ROWS", "OBJSENSE"), parse_mps),
     **dict.fromkeys(("MIN", "MAX", "MINIMIZE", "MAXIMIZE", "MINIMISE", "MAXIMISE"), parse_lp),
     "VER": parse_cbf,
@@ -28,7 +32,7 @@ def read_problem(path: PathLike) -> MIQP:
     Parameters
     ----------
     path
-        The file. Its first keyword gives the format, or else its suffix.
+        The file. Its suffix gives the format, or else its first keyword.
 
     Raises
     ------
@@ -42,7 +46,7 @@ def read_problem(path: PathLike) -> MIQP:
     if first is None:
         raise InputError(f"{path} is empty, apart from any comments")
     suffix = Path(Path(path).name.lower().removesuffix(".gz")).suffix
-    parse = _BY_FIRST_WORD.get(first[1].upper()) or _BY_SUFFIX.get(suffix)
+    parse = _BY_SUFFIX.get(suffix) or _BY_FIRST_WORD.get(first[1].upper())
     if parse is None:
         raise InputError(f"{path} is not an MPS, QPS, LP or CBF file, going by its suffix and its first word")
     return parse(text, path).finish()
