@@ -8,6 +8,11 @@ if TYPE_CHECKING:
     from mimpc.planners._block_alm._method import block_alm as block_alm
     from mimpc.planners._block_alm._milp_block import MILPBlock as MILPBlock
     from mimpc.planners._block_alm._problem import BlockProblem as BlockProblem
+    from mimpc.planners._caladin import ConsensusProblem as ConsensusProblem
+    from mimpc.planners._caladin import mix_caladin as mix_caladin
+    from mimpc.planners._caladin import projection_admm as projection_admm
+    from mimpc.planners._consensus import pbgs as pbgs
+    from mimpc.planners._consensus import ph as ph
     from mimpc.planners._l1_alm import CoupledBlock as CoupledBlock
     from mimpc.planners._l1_alm import TwoBlockMILP as TwoBlockMILP
     from mimpc.planners._l1_alm import TwoBlockPlan as TwoBlockPlan
@@ -27,6 +32,9 @@ if TYPE_CHECKING:
 
 # Names load on first use: each method has its own heavy imports.
 _HOMES = {
+    "ConsensusProblem": "_caladin",
+    "mix_caladin": "_caladin",
+    "projection_admm": "_caladin",
     "CoupledBlock": "_l1_alm",
     "TwoBlockMILP": "_l1_alm",
     "TwoBlockPlan": "_l1_alm",
@@ -38,6 +46,8 @@ _HOMES = {
     "MILPBlock": "_block_alm._milp_block",
     "PlanResult": "_result",
     "Progress": "_result",
+    "pbgs": "_consensus",
+    "ph": "_consensus",
     "read_smps": "_smps",
     "read_solomon": "_routing._solomon",
     "RoutingProblem": "_routing._problem",

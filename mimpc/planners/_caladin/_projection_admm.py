@@ -1,0 +1,77 @@
+"""The baseline: consensus ADMM that rounds the Booleans in its projection step."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimpc._arrays import Vec, as_number
+from mimpc.planners._caladin._network import curvature
+from mimpc.planners._caladin._problem import ConsensusProblem
+from mimpc.planners._caladin._run import Run, as_weight
+from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
+from mimpc.planners._result import PlanResult
+
+
+def projection_admm(
+    problem: ConsensusProblem,
+    *,
+    guess: ArrayLike | None = None,
+    rho: float | None = None,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    max_iterations: int | None = 200,
+    rel_gap: float = DEFAULT_REL_GAP,
+    progress: ProgressCallback | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> PlanResult[Vec]:
+    """Run the rounding heuristic that `mix_caladin` is measured against. It may cycle rather than converge.
+
+    Parameters
+    ----------
+    problem
+        The agents' costs.
+    guess
+        The starting point. By default the continuous variables are 0 and the Booleans 0.5.
+    rho
+        The penalty on disagreement, in cost per squared variable; by default the largest curvature.
+    tolerance
+        The run ends when the step and the disagreement are this small, relative to the point.
+    time_limit
+        Seconds after which the best plan so far is returned, as it is on Ctrl-C.
+    max_iterations
+        The limit on iterations.
+    rel_gap
+        The proven gap that counts as optimal.
+    progress
+        Called with a `Progress` after each iteration.
+    workers, scheduler
+        The number of local processes for the agents, or the address of a Dask scheduler.
+
+    Returns
+    -------
+    PlanResult
+        Its plan is the best iterate, polished. The residual is the agents' largest disagreement.
+    """
+    rho = as_weight(rho, "rho")
+    tolerance = as_number(tolerance, "tolerance", minimum=0, strict=True)
+    monitor = Monitor[Vec](
+        "projection-admm",
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        rel_gap=rel_gap,
+        progress=progress,
+    )
+    run = Run(problem, guess, monitor)
+    with monitor, run.connected(workers, scheduler) as network:
+        rho = rho or curvature(network.expand(run.z))
+        multipliers = np.zeros((network.size, problem.n))
+        while not monitor.done:
+            x, _ = network.solve_local(run.z, multipliers, rho)
+            previous, run.z = run.z, problem._rounded((x + multipliers / rho).mean(axis=0))
+            multipliers += rho * (x - run.z)
+            run.offer(run.z)
+            monitor.record(disagreement := float(np.abs(x - run.z).max()), "admm")
+            if max(disagreement, np.abs(run.z - previous).max()) <= tolerance * max(1, np.abs(run.z).max()):
+                break
+        run.finish(network)
+    return monitor.result()
