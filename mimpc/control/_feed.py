@@ -30,7 +30,7 @@ class Feed:
         try:
             self._measurement[:] = x  # a memoryview checks type and shape as it copies
         except (TypeError, ValueError, NotImplementedError, BufferError):
-            if np.isscalar(x) and self._io.measurement.size > 1:
+            if (np.isscalar(x) or getattr(x, "ndim", 1) == 0) and self._io.measurement.size > 1:
                 raise InputError(f"x must have shape {self._io.measurement.shape}, found one value") from None
             self._io.measurement[:] = as_preview(x, "x", 1, self._io.measurement.size)[0]
         if reference is None:

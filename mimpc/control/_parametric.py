@@ -41,7 +41,7 @@ class ParametricMIQP:
     gain: Mat | None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Layout:
     """Where each part of the parameter vector lies, in this order. The last of its ``size`` entries is 1.
 

@@ -45,7 +45,7 @@ class Step:
 
 
 class Plan(NamedTuple):
-    """The inputs for k = 0..N-1, and the states and outputs predicted for k = 1..N. One row per step."""
+    """The inputs ``u`` for k = 0..N-1, and the predicted ``x`` and ``y`` for k = 1..N. One row per step."""
 
     u: Mat
     x: Mat

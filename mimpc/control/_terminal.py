@@ -8,6 +8,8 @@ from mimpc.control._design import Design
 from mimpc.control._linear import LinearModel
 from mimpc.control._tail import Tail
 
+_RIDGE = 1e-11
+
 
 def terminal_form(design: Design, model: LinearModel, *, hybrid: bool) -> Mat:
     """Return the form. Without a terminal cost it is the tracking term that the other steps have."""
@@ -58,6 +60,9 @@ def _lqr(design: Design, model: LinearModel, tracking: Mat, forcing: Mat, u_prev
     N = -u_prev.T @ design.R_delta
     N[-1] += design.input_cost / 2
     R = design.R + design.R_delta
+    # Redundant inputs, such as a converter's common mode, would leave the Riccati equation singular.
+    effect = (R + B.T @ Q[:ns, :ns] @ B).diagonal()
+    R = R + _RIDGE * np.diag(np.where(effect > 0, effect, 1.0))
     try:
         P = solve_discrete_are(gamma**0.5 * A, gamma**0.5 * B, (Q + Q.T)[:ns, :ns] / 2, R, s=N[:ns])
         K = -np.linalg.solve(R + gamma * B.T @ P @ B, N[:ns].T + gamma * B.T @ P @ A)
@@ -65,7 +70,7 @@ def _lqr(design: Design, model: LinearModel, tracking: Mat, forcing: Mat, u_prev
         S = np.linalg.solve(np.eye(ns) - closed, Q[:ns, ns:] + K.T @ N[ns:].T + closed @ P @ pushed)
     except ValueError:  # LinAlgError is one
         raise InputError(
-            'terminal_cost="lqr" has no solution: the inputs must be able to stabilise the model, Q must see '
-            "every mode that does not decay, and R + R_delta should be positive definite"
+            'terminal_cost="lqr" has no solution: the inputs must be able to stabilise the model, and Q '
+            "must see every mode that does not decay"
         ) from None
     return np.block([[P, S], [S.T, S.T @ np.linalg.pinv(P, rcond=1e-13, hermitian=True) @ S]])
