@@ -26,6 +26,14 @@ _DEFAULTS = {
     "mip_abs_gap": 1e-9,
     "mip_heuristic_run_feasibility_jump": False,  # a fixed cost that dwarfs a small subproblem's solve
 }
+# Options for small models that are solved often, where these steps cost more than the search itself.
+QUICK_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mimpc._errors import InputError
 from mimpc._text import PathLike
-from mimpc.planners._smps._core import read_core
+from mimpc.planners._smps._core import Core
 from mimpc.planners._smps._scenarios import build_problem
 from mimpc.planners._smps._stoch import read_stoch
 from mimpc.planners._smps._time import read_time
@@ -28,7 +28,7 @@ def read_smps(path: PathLike) -> TwoStageProblem:
     given = Path(path)
     if not given.exists():
         raise InputError(f"{path}: no such file")
-    core = read_core(_beside(given, _CORE) if _split(given)[1] in _TIME + _STOCH else given)
+    core = Core(_beside(given, _CORE) if _split(given)[1] in _TIME + _STOCH else given)
     stages = read_time(_beside(given, _TIME), core)
     return build_problem(core, stages, read_stoch(_beside(given, _STOCH), core, stages.periods))
 

@@ -41,7 +41,7 @@ def read_sections(
 ) -> Iterator[tuple[Line, Line | None]]:
     """Yield ``(header, None)`` where a section starts, then ``(header, line)`` for each of its lines.
 
-    ``title`` starts the optional first line. An indented keyword is data if it is one of the core's ``names``.
+    ``title`` starts the optional first line. A keyword can be data, if it is one of the core's ``names``.
     """
     header, number = None, 0
     lines = enumerate(io.StringIO(read_text(path)), start=1)

@@ -10,8 +10,10 @@ from scipy import sparse
 
 from mimpc._arrays import BoolVec, Vec
 from mimpc._errors import UnsupportedError
+from mimpc._text import quoted
 from mimpc.planners._milp import Milp
 from mimpc.planners._smps._core import Core, Entry
+from mimpc.planners._smps._lines import Line
 from mimpc.planners._smps._stoch import Distribution, Outcome
 from mimpc.planners._smps._time import Stages
 from mimpc.planners._two_stage import MAX_SCENARIOS, PROBABILITY_ROUNDING, Scenario, TwoStageProblem
@@ -39,13 +41,15 @@ def build_problem(core: Core, stages: Stages, distributions: list[Distribution])
         probability = scale * math.prod(outcome.probability for outcome in chosen)
         name = "-".join(outcome.name for outcome in chosen)
         if probability > 0:  # it can underflow
-            scenarios.append(Scenario(probability, late.milp(changes), late.T.changed(changes), name))
+            recourse = _check_limits(late.milp(changes), chosen[0].line, f"the scenario {quoted(name)}")
+            scenarios.append(Scenario(probability, recourse, late.T.changed(changes), name))
     names = itertools.compress(core.columns, ~stages.late_columns)
-    return TwoStageProblem(early.milp(fixed), scenarios, names=names, maximize=core.maximize)
+    first_stage = _check_limits(early.milp(fixed), possible[0][0].line, "the first stage")
+    return TwoStageProblem(first_stage, scenarios, names=names, maximize=core.maximize)
 
 
 def _check_size(core: Core, random_entries: int, possible: list[list[Outcome]]) -> None:
-    count, size = 1, core.milp.A.nnz + core.milp.m + core.milp.n + random_entries
+    count, size = 1, core.A.nnz + sum(core.A.shape) + random_entries
     for outcomes in possible:
         count *= len(outcomes)
         if count > MAX_SCENARIOS:
@@ -107,8 +111,8 @@ class _Stage:
         self._core, self._is_late = core, is_late
         rows, columns = stages.late_rows == is_late, stages.late_columns == is_late
         self._rows, self._columns = rows, columns
-        self._A = _Block(core.milp.A, rows, columns, entries)
-        self.T = _Block(core.milp.A, rows, ~columns, entries)
+        self._A = _Block(core.A, rows, columns, entries)
+        self.T = _Block(core.A, rows, ~columns, entries)
         self._in_core = self._with_vectors({})
 
     def owns(self, entry: Entry) -> bool:
@@ -122,20 +126,26 @@ class _Stage:
 
     def _with_vectors(self, changes: Mapping[Entry, float]) -> Milp:
         core, rows, columns = self._core, self._rows, self._columns
-        parts = {
-            name: core.vector(name).copy() for name in ("q", "lb", "ub", "rhs", "range", "objective_rhs")
-        }
+        parts = {name: vector.copy() for name, vector in core.vectors.items()}
         for entry, value in changes.items():
             parts[entry.part][entry.row + entry.column] = value
-        l, u = core.row_limits(parts["rhs"], parts["range"])
-        limits = (l[rows], u[rows], parts["lb"][columns], parts["ub"][columns])
+        for i in {entry.row for entry in changes if entry.part in ("rhs", "range")}:
+            parts["l"][i], parts["u"][i] = core.row_limits(i, parts["rhs"][i], parts["range"][i])
+        limits = (parts["l"][rows], parts["u"][rows], parts["lb"][columns], parts["ub"][columns])
         l, u, lb, ub = map(_with_infinities, limits)
         sign = -1.0 if core.maximize else 1.0
         # The core's constant stays in the first stage; a scenario holds its own difference from that.
-        constant = -parts["objective_rhs"][0] + (core.objective_rhs if self._is_late else 0.0)
-        q, integer = sign * parts["q"][columns], core.milp.integer[columns]
+        constant = -parts["objective_rhs"][0] + (core.vectors["objective_rhs"][0] if self._is_late else 0.0)
+        q, integer = sign * parts["q"][columns], core.integer[columns]
         return Milp(q, self._A.changed({}), l, u, lb, ub, integer, float(sign * constant))
 
 
 def _with_infinities(limits: Vec) -> Vec:
     return np.where(np.abs(limits) >= INFINITY, np.copysign(np.inf, limits), limits)
+
+
+def _check_limits(milp: Milp, line: Line, where: str) -> Milp:
+    lower, upper = np.append(milp.l, milp.lb), np.append(milp.u, milp.ub)
+    if not ((lower < np.inf).all() and (upper > -np.inf).all()):
+        raise line.error(f"in {where}, a row or a column is required to be infinite")
+    return milp

@@ -10,6 +10,7 @@ from mimpc.planners._smps._core import Core, Entry
 from mimpc.planners._smps._lines import Line, read_sections
 from mimpc.planners._smps._time import line_index
 from mimpc.planners._two_stage import MAX_SCENARIOS, PROBABILITY_ROUNDING
+from mimpc.problem._checks import INFINITY
 
 _SECTIONS = ("SCENARIOS", "INDEP", "BLOCKS")
 _OTHER_SECTIONS = ("CHANCE", "DISTRIB", "ICC", "NODES", "PLINQUAD", "ROBUST", "SIMPLE")
@@ -139,6 +140,8 @@ class _Reader:
                 value = base + value if self.mode == "ADD" else base * value
                 if not math.isfinite(value):
                     raise line.error(f"{self.mode} gives no finite value: the core's is {base:g}")
+            if entry.part in ("A", "q", "objective_rhs") and abs(value) >= INFINITY:
+                raise line.error(f"the coefficient {value:g} is too large: {INFINITY:g} and above mean infinity")
             if entry in self.given and (self.mode != "REPLACE" or outcome.changes[entry] != value):
                 raise line.error(f"this entry is given twice since line {outcome.line.number}")
             self.given.add(entry)
@@ -160,15 +163,15 @@ class _Reader:
         core, name, row_name = self.core, line.words[0], line.words[position]
         if name in core.columns:
             part, column = "A", core.columns[name]
-        elif name in core.range_sets and name not in core.rhs_sets:
+        elif name == core.range_set and name != core.rhs_set:
             part, column = "range", 0
-        elif name in core.rhs_sets or line.keyword in ("RHS", "RIGHT", *map(str.upper, core.rhs_sets)):
+        elif line.keyword in ("RHS", "RIGHT", core.rhs_set.upper()):
             part, column = "rhs", 0
         else:
             raise line.error(f"the core file has no column or right-hand side {quoted(name)}")
         if row_name == core.objective and part != "range":
             return Entry("q" if part == "A" else "objective_rhs", 0, column)
-        if core.is_free_row(row_name):
+        if row_name in core.free_rows:
             return None
         return Entry(part, line_index(line, position, core.rows, "row"), column)
 
@@ -176,7 +179,7 @@ class _Reader:
         return line.keyword in _BOUNDS and not self.is_entry(line)
 
     def _is_row(self, name: str) -> bool:
-        return name in self.core.rows or self.core.is_free_row(name)
+        return name in self.core.rows or name in self.core.free_rows
 
     def _check_period(self, line: Line, words: list[str]) -> None:
         if words and words[0].strip("'").upper() not in map(str.upper, self.periods):

@@ -43,7 +43,7 @@ def read_time(path: Path, core: Core) -> Stages:
     if names[0] == names[1]:
         raise periods[1].error(f"the period {quoted(names[1])} is listed twice")
     if explicit:
-        rows = [line for line in sections["ROWS"] if not core.is_free_row(line.words[0])]
+        rows = [line for line in sections["ROWS"] if line.words[0] not in core.free_rows]
         late_rows = _listed(path, rows, core.rows, "row", names)
         stages = Stages(names, late_rows, _listed(path, sections["COLUMNS"], core.columns, "column", names))
     else:
@@ -55,7 +55,7 @@ def read_time(path: Path, core: Core) -> Stages:
 def _from_starts(periods: list[Line], core: Core) -> tuple[BoolVec, BoolVec]:
     first_column, late_column = (line_index(line, 0, core.columns, "column") for line in periods)
     first_row, late_row = (
-        0 if core.is_free_row(line.words[1]) else line_index(line, 1, core.rows, "row") for line in periods
+        0 if line.words[1] in core.free_rows else line_index(line, 1, core.rows, "row") for line in periods
     )
     if first_column != 0 or first_row != 0:
         raise periods[0].error("the first period must start at the core's first column and first row")
@@ -82,7 +82,7 @@ def _listed(
 def _check_staircase(stages: Stages, core: Core, line: Line) -> None:
     if stages.late_columns.all() or not stages.late_columns.any():
         raise line.error("each of the two stages needs at least one column")
-    rows, columns = core.milp.A.nonzero()
+    rows, columns = core.A.nonzero()
     if (early := ~stages.late_rows[rows] & stages.late_columns[columns]).any():
         row, column = list(core.rows)[rows[early.argmax()]], list(core.columns)[columns[early.argmax()]]
         raise line.error(f"the first-stage row {quoted(row)} holds the second-stage column {quoted(column)}")
