@@ -28,8 +28,7 @@ def bellman_bound(
 ) -> Mat:
     """Return the convex bound x'Zx whose mean over the samples is largest. The stage cost is x'(cost)x."""
     # The program is hopeless in raw units: whiten the states, and make the typical stage cost 1.
-    free = transitions[0].now[:, :-1].any(axis=1)
-    free[-1] = True
+    free = np.append(transitions[0].now[:-1, :-1].any(axis=1), True)
     to_raw, w_to_raw = _unwhitening(samples), _unwhitening(samples[:, free])
     to_white = np.linalg.inv(to_raw)
     white = [Transition(*(to_white @ part @ w_to_raw for part in move)) for move in transitions]

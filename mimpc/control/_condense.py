@@ -132,7 +132,7 @@ def _draft(design: Design, columns: Columns, plant: _Plant) -> _Draft:
 
 
 def _finish(draft: _Draft, needed: BoolVec, n: int, nominal: Vec) -> ParametricMIQP:
-    rows = PlanRows(*(field[needed] for field in draft.rows))
+    rows = PlanRows._make(field[needed] for field in draft.rows)
     q_map, offset_map = 2 * draft.cost[:n, n:], draft.cost[n:, n:].copy()
     l_map = _limit_map(rows.matrix[:, n:], rows.lower, rows.lower_column, n)
     u_map = _limit_map(rows.matrix[:, n:], rows.upper, rows.upper_column, n)
@@ -147,7 +147,7 @@ def _finish(draft: _Draft, needed: BoolVec, n: int, nominal: Vec) -> ParametricM
         draft.lb,
         draft.ub,
         integer=list(draft.levels),
-        offset=nominal @ offset_map @ nominal,
+        offset=float(nominal @ offset_map @ nominal),
         levels=listed,
     )
     for array in (q_map, l_map, u_map, offset_map, draft.plan_map):

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mimpc._arrays import Mat, MatrixLike, Vec, as_count, as_number
+from mimpc._arrays import IntVec, Mat, MatrixLike, Vec, as_count, as_number
 from mimpc._errors import InputError, UnsupportedError, suggestion
 from mimpc.control._arguments import PerEntry, as_positive, as_range, as_weight
 from mimpc.control._constraint import Rows
@@ -34,7 +34,7 @@ class Limits(NamedTuple):
     weight: Vec
 
     @property
-    def soft(self) -> Vec:
+    def soft(self) -> IntVec:
         """The indices of the entries that need a slack."""
         return np.flatnonzero((np.isfinite(self.lower) | np.isfinite(self.upper)) & np.isfinite(self.weight))
 

@@ -107,7 +107,7 @@ class MLDModel(HybridModel):
             bounds=Bounds(self._w_min, self._w_max),
         )
         if found.x is None:
-            raise InputError(f"no auxiliaries satisfy the model's constraints and bounds at x = {x}, u = {u}")
+            raise InputError(f"no auxiliaries satisfy the constraints and bounds at x = {x!s}, u = {u!s}")
         return np.asarray(self._linear.advance(x, u, d) + self._G @ found.x)
 
     def _stage(self, inputs: Inputs, x_min: Vec, x_max: Vec) -> Stage:

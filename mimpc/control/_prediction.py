@@ -46,7 +46,7 @@ def predict(columns: Columns, stage: Stage, offsets: Mat) -> Prediction:
 
 def cost_form(design: Design, columns: Columns, stage: Stage, offsets: Mat, signals: Prediction) -> Mat:
     """Return the symmetric H for which the cost is v'Hv, with v = (variables, parameters)."""
-    decay = design.discount ** np.arange(design.horizon + 1)
+    decay: Vec = np.power(design.discount, np.arange(design.horizon + 1))
     u, u_prev = signals.u[design.delay :], signals.u_prev[design.delay :]
     reference = columns.pick(columns.reference)
     H = _weighted(signals.y[design.delay + 1 : -1] - reference[:-1], design.Q, decay[1:-1])

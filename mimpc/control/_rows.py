@@ -125,4 +125,4 @@ def presolve(
     lower[columns.u_prev[0]], upper[columns.u_prev[0]] = design.inputs.lower, design.inputs.upper
     slack_above = largest(rows.matrix, lower, upper) <= rows.upper
     slack_below = largest(-rows.matrix, lower, upper) <= -rows.lower
-    return ~(single | (fixed & slack_above & slack_below))
+    return np.asarray(~(single | (fixed & slack_above & slack_below)))
