@@ -65,9 +65,9 @@ class Monitor(Generic[Plan]):
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
         if isinstance(error, KeyboardInterrupt):
-            self.stop(StopReason.interrupted)
+            self.stop(StopReason.INTERRUPTED)
         elif isinstance(error, OutOfTime):
-            self.stop(StopReason.time_limit)
+            self.stop(StopReason.TIME_LIMIT)
         return isinstance(error, KeyboardInterrupt | OutOfTime)
 
     @property
@@ -133,7 +133,7 @@ class Monitor(Generic[Plan]):
         if self._progress is not None:
             self._progress(entry)
 
-    def stop(self, reason: StopReason = StopReason.converged) -> None:
+    def stop(self, reason: StopReason = StopReason.CONVERGED) -> None:
         """End the run for a reason that the monitor cannot see for itself."""
         self._stop_reason = reason
 
@@ -158,13 +158,13 @@ class Monitor(Generic[Plan]):
 
     def _why(self) -> StopReason:
         if self._verdict is not None or self.proven:
-            return StopReason.converged
+            return StopReason.CONVERGED
         if self._stop_reason is not None:
             return self._stop_reason
         if self.remaining == 0:
-            return StopReason.time_limit
+            return StopReason.TIME_LIMIT
         at_limit = len(self.history) >= self.max_iterations
-        return StopReason.iteration_limit if at_limit else StopReason.converged
+        return StopReason.ITERATION_LIMIT if at_limit else StopReason.CONVERGED
 
 
 class OutOfTime(Exception):

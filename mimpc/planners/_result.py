@@ -17,10 +17,16 @@ Plan = TypeVar("Plan")
 class StopReason(StrEnum):
     """Why a planner stopped. The status says what it found."""
 
-    converged = "converged"
-    iteration_limit = "iteration_limit"
-    time_limit = "time_limit"
-    interrupted = "interrupted"
+    CONVERGED = "converged"
+    """The answer is proven, or the method's own stopping test holds."""
+    STALLED = "stalled"
+    """Further iterations brought no progress."""
+    ITERATION_LIMIT = "iteration_limit"
+    """``max_iterations`` was reached."""
+    TIME_LIMIT = "time_limit"
+    """``time_limit`` cut the run, or a part of it, short."""
+    INTERRUPTED = "interrupted"
+    """Ctrl-C was pressed."""
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -141,7 +141,9 @@ class _Reader:
                 if not math.isfinite(value):
                     raise line.error(f"{self.mode} gives no finite value: the core's is {base:g}")
             if entry.part in ("A", "q", "objective_rhs") and abs(value) >= INFINITY:
-                raise line.error(f"the coefficient {value:g} is too large: {INFINITY:g} and above mean infinity")
+                raise line.error(
+                    f"the coefficient {value:g} is too large: {INFINITY:g} and above mean infinity"
+                )
             if entry in self.given and (self.mode != "REPLACE" or outcome.changes[entry] != value):
                 raise line.error(f"this entry is given twice since line {outcome.line.number}")
             self.given.add(entry)

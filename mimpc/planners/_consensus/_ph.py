@@ -1,0 +1,99 @@
+"""Progressive hedging (Rockafellar and Wets): Algorithm 3 of Oliveira, Christiansen, Dandurand and Eberhard."""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mimpc._arrays import BoolVec, Mat, Vec, as_count, as_number
+from mimpc.planners._consensus._driver import drive, subproblem_pool
+from mimpc.planners._consensus._run import Run
+from mimpc.planners._consensus._subproblems import Penalty
+from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
+from mimpc.planners._result import PlanResult
+from mimpc.planners._two_stage import TwoStagePlan, TwoStageProblem
+
+_KNOTS = np.append(0.0, 2.5 ** np.arange(-6, 2))  # in spreads: fine near the centre, coarse far from it
+_BOUND_EVERY = 5
+_MAX_FACTOR = 1e6
+
+
+def ph(
+    problem: TwoStageProblem,
+    *,
+    time_limit: float | None = None,
+    max_iterations: int = 100,
+    rel_gap: float = DEFAULT_REL_GAP,
+    progress: ProgressCallback | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    rho: ArrayLike | None = None,
+    beta: float = 1.1,
+    polish: bool = True,
+    relax_recourse: bool | None = None,
+) -> PlanResult[TwoStagePlan]:
+    """Plan by progressive hedging.
+
+    Each scenario chooses its own first stage ``x_s`` and pays ``w_s'x_s + rho |x_s - z|^2 / 2``, where ``z``
+    is the mean choice; then ``w_s += rho (x_s - z)``. The square is exact for binaries and piecewise linear
+    for other variables. Each ``z``, rounded, is tried in all scenarios, and the prices give a proven bound.
+
+    Parameters
+    ----------
+    problem
+        The two-stage problem.
+    time_limit
+        In s, for the whole call. At the limit, or on Ctrl-C, the best plan so far is returned.
+    max_iterations
+        The most iterations before the polish.
+    rel_gap
+        The proven gap at which a plan counts as optimal.
+    progress
+        Called with a `Progress` after each iteration.
+    workers, scheduler
+        Solve the scenarios in this many processes, or on the Dask cluster at this address.
+    rho
+        In cost per squared unit of ``x``: one for all variables, or one each. By default it is a variable's
+        cost over the spread of the scenarios' choices.
+    beta
+        The growth of ``rho`` per iteration, which ends cycles between integer points; 1 keeps it fixed.
+    polish
+        Improve the plan afterwards. The history shows the objective before and after.
+    relax_recourse
+        Treat second-stage integers as continuous while the scenarios choose ``x_s``; plans always keep them
+        whole. By default this is done if a sample of scenarios is hard and its relaxation tight.
+    """
+    pool = subproblem_pool(problem, workers, scheduler)
+    method = partial(_iterations, rho=rho, beta=as_number(beta, "beta", minimum=1))
+    monitor = Monitor[TwoStagePlan](
+        "ph", time_limit=time_limit, rel_gap=rel_gap, progress=progress, maximize=problem.maximize
+    )
+    limit = as_count(max_iterations, "max_iterations", minimum=1)
+    return drive(method, monitor, pool, max_iterations=limit, polish=polish, relax_recourse=relax_recourse)
+
+
+def _iterations(run: Run, X: Mat, costs: Vec, *, rho: ArrayLike | None, beta: float) -> Iterator[float]:
+    start = run.as_rho(rho, run.price(costs) / run.spread)
+    prices, growth = np.zeros_like(X), 1.0
+    z = previous = run.weights @ X
+    for iteration in itertools.count():
+        run.consider(z)
+        yield run.disagreement(X, previous)
+        prices += growth * start * (X - z)
+        if iteration % _BOUND_EVERY == _BOUND_EVERY - 1:  # the prices have mean zero: a Lagrangian bound
+            run.raise_bound([r.bound for r in run.propose(dict(enumerate(map(Penalty.tilt, prices))))])
+        penalties = {s: square(run.binary, z, growth * start, run.spread, w) for s, w in enumerate(prices)}
+        for s, solution in enumerate(run.propose(penalties)):
+            if solution.x is not None:
+                X[s] = solution.x
+        previous, z, growth = z, run.weights @ X, min(beta * growth, _MAX_FACTOR)
+
+
+def square(binary: BoolVec, z: Vec, rho: Vec, spread: Vec, prices: Vec) -> Penalty:
+    """Return ``prices'x + rho |x - z|^2 / 2``: by ``x^2 = x`` for a binary, and by chords otherwise."""
+    knots = spread[:, None] * _KNOTS
+    widths, slopes = np.diff(knots), rho[:, None] * (knots[:, 1:] + knots[:, :-1]) / 2
+    widths[:, -1] = np.inf
+    return Penalty(prices + np.where(binary, rho * (0.5 - z), 0.0), z, widths, slopes, slopes)
