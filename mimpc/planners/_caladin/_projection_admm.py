@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimpc._arrays import Vec, as_number
-from mimpc.planners._caladin._network import curvature
+from mimpc.planners._caladin._network import curvature, summed
+from mimpc.planners._caladin._newton import Expansion
 from mimpc.planners._caladin._problem import ConsensusProblem
 from mimpc.planners._caladin._run import Run, as_weight
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
@@ -33,7 +34,7 @@ def projection_admm(
     guess
         The starting point. By default the continuous variables are 0 and the Booleans 0.5.
     rho
-        The penalty on disagreement, in cost per squared variable; by default the largest curvature.
+        The penalty on disagreement, in cost per squared variable; by default from the curvature.
     tolerance
         The run ends when the step and the disagreement are this small, relative to the point.
     time_limit
@@ -63,7 +64,7 @@ def projection_admm(
     )
     run = Run(problem, guess, monitor)
     with monitor, run.connected(workers, scheduler) as network:
-        rho = rho or curvature(network.expand(run.z))
+        rho = rho or _default_rho(network.expand(run.z))
         multipliers = np.zeros((network.size, problem.n))
         while not monitor.done:
             x, _ = network.solve_local(run.z, multipliers, rho)
@@ -75,3 +76,9 @@ def projection_admm(
                 break
         run.finish(network)
     return monitor.result()
+
+
+def _default_rho(expansions: list[Expansion]) -> float:
+    """Take a low curvature of the mean cost: well above it, the Booleans stay at their first rounding."""
+    curvatures = np.abs(np.linalg.eigvalsh(summed(expansions).hessian)) / len(expansions)
+    return max(float(np.quantile(curvatures, 0.25)), 1e-3 * curvature(expansions))
