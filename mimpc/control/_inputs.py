@@ -93,8 +93,8 @@ def as_inputs(
             raise InputError(f"levels[{i}] has no value within u_min and u_max")
         if (gap := np.diff(values).max(initial=0)) > steps[i] * (1 + _ROUNDING):
             raise InputError(
-                f"max_step is {steps[i]:g} for input {i}, but neighbours in levels[{i}] are {gap:g} apart, so "
-                "the input could never cross; max_step is in the input's own units"
+                f"max_step is {steps[i]:g} for input {i}, but neighbours in levels[{i}] are {gap:g} apart, "
+                "so the input could never cross; max_step is in the input's own units"
             )
         lower[i], upper[i] = values[0], values[-1]
     inputs = Inputs(tuple(allowed), lower, upper, steps, np.full(nu, np.nan))
