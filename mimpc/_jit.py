@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,17 +20,25 @@ _IMPORT = re.compile(r"^from (mimpc[\w.]*) import (\w+)?", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-def kernel(function: Function) -> Function:
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # numba would compile one more copy for every constant that a caller passes.
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
+def kernel(function: Function, *, inline: bool = False) -> Function:
     """Compile a function that allocates nothing and that only other compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=inline, **_OPTIONS)(
+        function
+    )
+    if not numba.config.DISABLE_JIT:
+        compiled.__class__ = _Kernel
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """Compile a kernel that is small, or hot enough that a call would show in the profile."""
-    return cast(
-        Function,
-        numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function),
-    )
+    return kernel(function, inline=True)
 
 
 def entry(function: Function) -> Function:

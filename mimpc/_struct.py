@@ -21,6 +21,7 @@ slice or ``.shape``. ``NUMBA_DISABLE_JIT=1`` runs the same kernels on checked Nu
 import functools
 import importlib
 import inspect
+import struct
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, dataclass_transform
 
@@ -83,6 +84,22 @@ class Struct:
         elif isinstance(kind, StructType):
             words[word] = int(value)
         object.__setattr__(self, name, value)
+
+
+def scalar_reader(source: Struct, *names: str) -> Callable[[], tuple[Any, ...]]:
+    """Return a function that reads these int and float fields, given in their order, in one go."""
+    layout, position = "=", 0
+    for name in names:
+        word, kind = source._numba_type_.layout[name]
+        layout += f"{8 * (word - position)}x{'d' if kind == types.float64 else 'q'}"
+        position = word + 1
+    return functools.partial(struct.Struct(layout).unpack_from, vars(source)["_ints"])
+
+
+def scalar_view(source: Struct, name: str) -> memoryview:
+    """Return a one-entry view of an int or bool field, which Python writes faster than the attribute."""
+    word = source._numba_type_.layout[name][0]
+    return memoryview(vars(source)["_ints"])[word : word + 1]
 
 
 class Call:

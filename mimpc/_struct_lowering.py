@@ -125,21 +125,21 @@ class _Write(templates.AbstractTemplate):
         return None
 
 
-def _row(builder: Any, matrix: Any, i: Any) -> Any:
+def row_pointer(builder: Any, matrix: Any, i: Any) -> Any:
     first = builder.inttoptr(builder.extract_value(matrix, 0), _DOUBLES)
     return builder.gep(first, [builder.mul(i, builder.extract_value(matrix, 1))], inbounds=True)
 
 
 def _element(builder: Any, signature: Any, array: Any, index: Any) -> tuple[Any, str]:
     if signature.args[0] == MATRIX:
-        row = _row(builder, array, builder.extract_value(index, 0))
+        row = row_pointer(builder, array, builder.extract_value(index, 0))
         return builder.gep(row, [builder.extract_value(index, 1)], inbounds=True), FLOATS.name
     return builder.gep(array, [index], inbounds=True), signature.args[0].name
 
 
 @extending.lower_builtin(operator.getitem, _PairType, types.Integer)
 def _read_row(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-    return _row(builder, *arguments)
+    return row_pointer(builder, *arguments)
 
 
 @extending.lower_builtin(operator.getitem, _PairType, types.UniTuple)

@@ -2,5 +2,6 @@
 
 from mimpc.solver._result import Result, Status
 from mimpc.solver._settings import Settings
+from mimpc.solver._solver import Solver, solve
 
-__all__ = ["Result", "Settings", "Status"]
+__all__ = ["Result", "Settings", "Solver", "Status", "solve"]

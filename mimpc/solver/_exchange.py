@@ -6,6 +6,7 @@ from mimpc._struct import Struct
 # What a search returns. The first five are the positions of the members of Status.
 OPTIMAL, FEASIBLE, INFEASIBLE, UNBOUNDED, UNKNOWN = range(5)
 PAUSED = 5  # not finished: Solver._finish() takes over in Python and returns one of the others
+BAD_GUESS = 6  # the guess is not finite, and nothing was solved
 
 
 class Exchange(Struct):
@@ -13,7 +14,7 @@ class Exchange(Struct):
 
     n: int
     m: int
-    # Written by the caller, who vouches for them: no NaN, l <= u, and only l and u may be infinite.
+    # Written by the caller, who vouches for them: no NaN, and only l and u may be infinite.
     q: Vec
     l: Vec
     u: Vec

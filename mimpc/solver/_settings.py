@@ -84,6 +84,8 @@ class Settings:
                 raise InputError(f"{name} must be True or False, found {values[name]!r}")
         for name, choices in _CHOICES.items():
             if values[name] not in choices:
-                raise InputError(f"{name} cannot be {values[name]!r}. {suggestion(str(values[name]), choices)}")
+                raise InputError(
+                    f"{name} cannot be {values[name]!r}. {suggestion(str(values[name]), choices)}"
+                )
         if self.penalty_only and not self.boolean_penalty:
             raise InputError("penalty_only needs boolean_penalty")
