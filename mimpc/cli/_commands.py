@@ -6,8 +6,10 @@ stays quick, and prints through ``mimpc.cli._console``.
 
 from collections.abc import Callable
 
+from mimpc.cli._plan import plan
 from mimpc.cli._solve import solve
 
 COMMANDS: list[Callable[..., None]] = [
     solve,
+    plan,
 ]

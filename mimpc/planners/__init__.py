@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mimpc.planners._caladin import projection_admm as projection_admm
     from mimpc.planners._consensus import pbgs as pbgs
     from mimpc.planners._consensus import ph as ph
+    from mimpc.planners._dispatch import plan as plan
     from mimpc.planners._l1_alm import CoupledBlock as CoupledBlock
     from mimpc.planners._l1_alm import TwoBlockMILP as TwoBlockMILP
     from mimpc.planners._l1_alm import TwoBlockPlan as TwoBlockPlan
@@ -48,6 +49,7 @@ _HOMES = {
     "Progress": "_result",
     "pbgs": "_consensus",
     "ph": "_consensus",
+    "plan": "_dispatch",
     "read_smps": "_smps",
     "read_solomon": "_routing._solomon",
     "RoutingProblem": "_routing._problem",

@@ -50,7 +50,7 @@ class Milp:
         """Return ``x`` within its bounds, with the integers rounded."""
         lb = np.where(self.integer, np.ceil(self.lb - FEASIBILITY), self.lb)
         ub = np.where(self.integer, np.floor(self.ub + FEASIBILITY), self.ub)
-        return np.clip(np.where(self.integer, np.round(x), x), lb, ub) + 0.0
+        return np.asarray(np.clip(np.where(self.integer, np.round(x), x), lb, ub) + 0.0)
 
 
 def as_milp(problem: MIQP | Milp, name: str) -> Milp:

@@ -3,7 +3,10 @@
 import time
 from collections.abc import Callable, Iterator
 
-from mimpc._arrays import Mat, Vec
+from numpy.typing import ArrayLike
+
+from mimpc._arrays import Mat, Vec, as_vector
+from mimpc._errors import InputError
 from mimpc._parallel import Pool
 from mimpc.planners._consensus._polish import polish_plan, solve_whole
 from mimpc.planners._consensus._run import Run
@@ -66,6 +69,14 @@ def _iterate(run: Run, iterations: Iterator[float], max_iterations: int) -> Stop
         if count >= max_iterations:
             return StopReason.ITERATION_LIMIT
     return StopReason.CONVERGED
+
+
+def as_rho(rho: ArrayLike | None, problem: TwoStageProblem) -> Vec | None:
+    """Return the user's penalty for each first-stage variable."""
+    values = None if rho is None else as_vector(rho, "rho", problem.first_stage.n, repeat=True)
+    if values is not None and (values <= 0).any():
+        raise InputError(f"rho must be above 0, found {values.min():g}")
+    return values
 
 
 def subproblem_pool(problem: TwoStageProblem, workers: int, scheduler: str | None) -> Pool[Subproblems]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimpc._arrays import Mat, Vec, as_count, as_number
-from mimpc.planners._consensus._driver import drive, subproblem_pool
+from mimpc.planners._consensus._driver import as_rho, drive, subproblem_pool
 from mimpc.planners._consensus._run import Run
 from mimpc.planners._consensus._subproblems import Penalty
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
@@ -38,7 +38,7 @@ def pbgs(
 
     Each scenario chooses its own first stage ``x_s`` and pays ``beta**(k - 1) - 1`` times a weighted distance
     from the consensus ``z``, with separate weights below and above it. ``z`` then minimises the sum of those
-    distances, and the weights grow where a scenario still disagrees. Each new ``z`` is tried in all scenarios.
+    distances, and the weights grow where a scenario still disagrees. Each ``z`` is tried in all scenarios.
 
     Parameters
     ----------
@@ -69,7 +69,9 @@ def pbgs(
     """
     pool = subproblem_pool(problem, workers, scheduler)
     beta = as_number(beta, "beta", minimum=1, strict=True)
-    method = partial(_iterations, rho=rho, beta=beta, gamma=as_number(gamma, "gamma", minimum=0))
+    method = partial(
+        _iterations, rho=as_rho(rho, problem), beta=beta, gamma=as_number(gamma, "gamma", minimum=0)
+    )
     monitor = Monitor[TwoStagePlan](
         "pbgs", time_limit=time_limit, rel_gap=rel_gap, progress=progress, maximize=problem.maximize
     )
@@ -78,9 +80,9 @@ def pbgs(
 
 
 def _iterations(
-    run: Run, X: Mat, costs: Vec, *, rho: ArrayLike | None, beta: float, gamma: float
+    run: Run, X: Mat, costs: Vec, *, rho: Vec | None, beta: float, gamma: float
 ) -> Iterator[float]:
-    start = run.as_rho(rho, run.price(costs) / 2)
+    start = run.price(costs) / 2 if rho is None else rho
     below, above = np.tile(start, (run.count, 1)), np.tile(start, (run.count, 1))
     z = run.first.snap(run.weights @ X)  # (44); the factor is zero at k = 1, so X is that iteration's answer
     growth = 1.0

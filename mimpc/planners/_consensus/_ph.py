@@ -1,4 +1,4 @@
-"""Progressive hedging (Rockafellar and Wets): Algorithm 3 of Oliveira, Christiansen, Dandurand and Eberhard."""
+"""Progressive hedging (Rockafellar and Wets), as in Algorithm 3 of Oliveira and others."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mimpc._arrays import BoolVec, Mat, Vec, as_count, as_number
-from mimpc.planners._consensus._driver import drive, subproblem_pool
+from mimpc.planners._consensus._driver import as_rho, drive, subproblem_pool
 from mimpc.planners._consensus._run import Run
 from mimpc.planners._consensus._subproblems import Penalty
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
@@ -66,7 +66,7 @@ def ph(
         whole. By default this is done if a sample of scenarios is hard and its relaxation tight.
     """
     pool = subproblem_pool(problem, workers, scheduler)
-    method = partial(_iterations, rho=rho, beta=as_number(beta, "beta", minimum=1))
+    method = partial(_iterations, rho=as_rho(rho, problem), beta=as_number(beta, "beta", minimum=1))
     monitor = Monitor[TwoStagePlan](
         "ph", time_limit=time_limit, rel_gap=rel_gap, progress=progress, maximize=problem.maximize
     )
@@ -74,8 +74,8 @@ def ph(
     return drive(method, monitor, pool, max_iterations=limit, polish=polish, relax_recourse=relax_recourse)
 
 
-def _iterations(run: Run, X: Mat, costs: Vec, *, rho: ArrayLike | None, beta: float) -> Iterator[float]:
-    start = run.as_rho(rho, run.price(costs) / run.spread)
+def _iterations(run: Run, X: Mat, costs: Vec, *, rho: Vec | None, beta: float) -> Iterator[float]:
+    start = run.price(costs) / run.spread if rho is None else rho
     prices, growth = np.zeros_like(X), 1.0
     z = previous = run.weights @ X
     for iteration in itertools.count():

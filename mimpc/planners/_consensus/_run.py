@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mimpc._arrays import Mat, Vec, as_vector
-from mimpc._errors import InputError
+from mimpc._arrays import Mat, Vec
 from mimpc._parallel import Pool
 from mimpc.planners._consensus._subproblems import Effort, Penalty, Subproblems
 from mimpc.planners._highs import HighsModel, MilpSolution
@@ -103,19 +102,12 @@ class Run:
         typical = stakes.mean() or (float(self.weights @ np.abs(costs)) or 1.0) / self.first.n
         return np.maximum(stakes, 0.1 * typical) / self.spread
 
-    def as_rho(self, rho: ArrayLike | None, default: Vec) -> Vec:
-        """Return the user's penalties, or the default."""
-        chosen = default if rho is None else as_vector(rho, "rho", self.first.n, repeat=True)
-        if (chosen <= 0).any():
-            raise InputError(f"rho must be above 0, found {chosen.min():g}")
-        return chosen
-
     def disagreement(self, X: Mat, z: Vec) -> float:
         """Return the root of the expected ``|x_s - z|^2``, each variable in units of its spread."""
         return math.sqrt(self.weights @ np.sum(((X - z) / self.spread) ** 2, axis=1))
 
     def consider(self, z: Vec, repairs: int = _REPAIRS) -> None:
-        """Try the nearest valid first stage. If a scenario cannot answer it, move it to where that one can."""
+        """Try the nearest valid first stage. If a scenario cannot answer it, move it until that one can."""
         x = self._nearest_valid(z)
         for attempt in range(repairs + 1):
             if x is None or not (failed := self.evaluate(x).failed) or attempt == repairs:
@@ -173,7 +165,7 @@ class Run:
         return x if self.first.violation(x) <= FEASIBILITY else None
 
     def _should_relax(self, free: Penalty) -> bool:
-        """Relax where a sample shows that integer recourse makes the search hard but hardly moves the bound."""
+        """Relax if, in a sample, integer recourse makes the search hard but hardly moves the bound."""
         sample = dict.fromkeys(range(0, self.count, -(-self.count // 3)), free)
         if not any(self.problem.scenarios[s].recourse.integer.any() for s in sample):
             return False

@@ -11,7 +11,6 @@ from mimpc.planners._smps._time import read_time
 from mimpc.planners._two_stage import TwoStageProblem
 
 _CORE, _TIME, _STOCH = (".cor", ".core", ".mps"), (".tim", ".time"), (".sto", ".stoch", ".stoc")
-SMPS_SUFFIXES = _CORE + _TIME + _STOCH
 
 
 def read_smps(path: PathLike) -> TwoStageProblem:
@@ -31,6 +30,11 @@ def read_smps(path: PathLike) -> TwoStageProblem:
     core = Core(_beside(given, _CORE) if _split(given)[1] in _TIME + _STOCH else given)
     stages = read_time(_beside(given, _TIME), core)
     return build_problem(core, stages, read_stoch(_beside(given, _STOCH), core, stages.periods))
+
+
+def has_smps_suffix(path: Path) -> bool:
+    """Whether a file's name marks it as one of the three."""
+    return _split(path)[1] in _CORE + _TIME + _STOCH
 
 
 def _split(path: Path) -> tuple[str, str]:
