@@ -17,6 +17,7 @@ from mimpc.problem._miqp import MIQP
 from mimpc.problem._quadratic_rows import as_cone
 
 MAX_DIMENSION = 1_000_000  # variables, and rows
+MAX_CONE_ROWS = 100_000
 MAX_CONE_ENTRIES = 20_000_000  # cones are dense: their rows times the variables
 
 
@@ -98,6 +99,7 @@ class Draft:
             raise InputError(f"{self.path} has no variables")
 
     def check_cone_rows(self, rows: int) -> None:
+        self.check_size(rows, MAX_CONE_ROWS, "cone rows")
         self.check_size(rows * len(self.cost), MAX_CONE_ENTRIES, "cone entries (cone rows times variables)")
 
     def warn(self, message: str) -> None:

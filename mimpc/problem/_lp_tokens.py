@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from mimpc._errors import InputError, UnsupportedError
 from mimpc._text import PathLike, line_error, quoted
+
+MAX_TOKENS = 5_000_000  # in one section
 
 
 class Token(NamedTuple):
@@ -59,9 +62,11 @@ def sections(text: str, path: PathLike) -> Iterator[tuple[str, list[Token]]]:
             section, tokens, content = str(header.lastgroup), [], content[header.end() :]
         if content:
             _check_line(section, content, path, line)
-            found = list(_tokens(content, line))
+            found = list(islice(_tokens(content, line), MAX_TOKENS + 1))
             names.update(token.text for token in found if token.kind == "name")
             tokens += found
+            if len(tokens) > MAX_TOKENS:
+                raise line_error(path, line, f"a section has more than the limit of {MAX_TOKENS:,} tokens")
     if section != "end":
         raise InputError(f"{path} ends without End: the file is cut short")
 

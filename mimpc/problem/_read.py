@@ -12,6 +12,8 @@ from mimpc.problem._lp import parse_lp
 from mimpc.problem._miqp import MIQP
 from mimpc.problem._mps import parse_mps
 
+MAX_BYTES = 64 * 2**20
+
 _Parser = Callable[[str, PathLike], Draft]
 
 _BY_SUFFIX: dict[str, _Parser] = {".mps": parse_mps, ".qps": parse_mps, ".lp": parse_lp, ".cbf": parse_cbf}
@@ -41,7 +43,7 @@ def read_problem(path: PathLike) -> MIQP:
     InputError
         The file is missing, malformed or past a size limit. The message names the line and the cause.
     """
-    text = read_text(path)
+    text = read_text(path, max_bytes=MAX_BYTES)
     first = _FIRST_WORD.search(text)
     if first is None:
         raise InputError(f"{path} is empty, apart from any comments")

@@ -85,6 +85,7 @@ def test_unsupported_features_are_refused_by_name(tmp_path, old, new, name):
         ("2 1\nF 2", "2 2\nF 1\nQR 1", "at least 2"),
         ("2 1\nF 2", "1e12 1\nF 1e12", "limit of 1,000,000 variables"),
         ("2 1\nF 2", "5000 1\nQ 5000", "limit of 20,000,000 cone entries"),
+        ("3 1\nQ 3", "200000 1\nQ 200000", "limit of 100,000 cone rows"),
         ("INT", "PSDVAR\n1\n1e9\nINT", "limit of 1,000,000 matrix entries"),
         ("2 1 1", "2 2 1", "line 31: the index 2 is out of range: VAR has 2"),
         ("2 1 1", "2 -1 1", "at least 0"),

@@ -66,6 +66,12 @@ def test_crossed_row_limits_make_an_infeasible_problem(changed):
     assert solve_with_scip(changed("x + y <= 4.5", "5 <= x + y <= 4.5")) == "infeasible"
 
 
+def test_a_section_has_a_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("mimpc.problem._lp_tokens.MAX_TOKENS", 20)
+    with pytest.raises(InputError, match="line 3: a section has more than the limit of 20 tokens"):
+        read(tmp_path, edited(LP, "3 x", "+ x" * 30), "lp")
+
+
 def test_a_misspelt_integer_is_pointed_out(changed):
     with pytest.warns(ProblemFileWarning, match="line 11: the integer 'Y' is used nowhere else"):
         changed("Generals\n y", "Generals\n Y")

@@ -59,7 +59,7 @@ def _trace(objective: Objective, n: int, name: str) -> tuple[Any, Any]:
     """Return a symbol and the cost as an expression in it."""
     if not callable(objective):
         raise TypeError(f"{name} must be a function of x, found {type(objective).__name__}")
-    symbols = casadi.SX
+    symbols: Any = casadi.SX
     if isinstance(objective, casadi.Function):
         if objective.n_in() != 1 or objective.n_out() != 1 or objective.numel_in(0) != n:
             raise InputError(f"{name} must map one vector of {n} entries to one number, found {objective}")

@@ -114,6 +114,7 @@ def _into_box(network: Network, z: Vec, start: Vec) -> Vec:
     k = network.continuous
     clipped, home = (np.concatenate([point[:k], point[k:].clip(0, 1)]) for point in (z, start))
     for share in (0.0, 1e-3, 0.1, 0.5, 1.0):
-        if network.total(point := (1 - share) * clipped + share * home).is_finite:
+        point: Vec = (1 - share) * clipped + share * home
+        if network.total(point).is_finite:
             return point
     raise InputError("the costs must be finite for Booleans between 0 and 1")

@@ -60,7 +60,8 @@ class Network:
 def summed(expansions: list[Expansion]) -> Expansion:
     """Return the expansion of a sum."""
     with np.errstate(invalid="ignore", over="ignore"):  # callers test is_finite
-        return Expansion(*(sum(parts) for parts in zip(*expansions, strict=True)))
+        values, gradients, hessians = zip(*expansions, strict=True)
+        return Expansion(sum(values), np.sum(gradients, axis=0), np.sum(hessians, axis=0))
 
 
 def curvature(expansions: list[Expansion]) -> float:
