@@ -98,7 +98,7 @@ def _iterate(parts: Decomposition, settings: _Settings) -> None:
         visit = parts.visit(z, multipliers, penalty)  # (4.1)
         parts.monitor.record(parts.size_of(visit.residual), "admm", penalty=penalty, lagrangian=visit.value)
         z = proposer.next()  # (4.2)
-        # (4.4), with A x + B z - b at the new z. The box keeps penalty - |multipliers| growing: Assumption 4.2.
+        # (4.4), with the residual at the new z. The box keeps penalty - |multipliers| up (Assumption 4.2).
         residual = visit.residual + coupling.B @ (z - visit.z)
         multipliers = np.clip(
             multipliers + settings.dual_step * penalty * residual / width, -penalty / 2, penalty / 2

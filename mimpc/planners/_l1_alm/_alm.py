@@ -60,9 +60,9 @@ def alm(
     penalty_growth
         The factor on the penalty at each ``"geometric"`` or ``"penalty"`` update; above 1.
     dual_update
-        ``"subgradient"`` takes shrinking steps (Algorithm 3.2 of Sun, Sun and Yin) and ``"finite"`` equal ones
-        (Algorithm 3.3). ``"geometric"`` moves the multipliers like the first but multiplies the penalty.
-        ``"penalty"`` leaves the multipliers at zero.
+        ``"subgradient"`` takes shrinking steps (Algorithm 3.2 of Sun, Sun and Yin) and ``"finite"`` equal
+        ones (Algorithm 3.3). ``"geometric"`` moves the multipliers like the first but multiplies the
+        penalty. ``"penalty"`` leaves the multipliers at zero.
     dual_step
         The length of the first dual step, as a multiple of the first penalty.
     inner_iterations
@@ -127,7 +127,7 @@ def ausal(
 def dual_step(
     rule: DualUpdate, multipliers: Vec, penalty: float, direction: Vec, step: float, growth: float, k: int
 ) -> tuple[Vec, float]:
-    """Return the multipliers and the penalty after update ``k``; ``direction`` is the residual over its norm."""
+    """Return the multipliers and the penalty after update ``k``; ``direction`` is the unit residual."""
     if rule == "penalty":
         return multipliers, growth * penalty
     if rule == "finite":

@@ -44,9 +44,9 @@ def _around_the_relaxation(
     whole = problem._joined(problem.blocks)
     model = _relaxation(whole)
     best = model.solve(monitor.remaining)
-    if best.status is Status.infeasible:
+    if best.status is Status.INFEASIBLE:
         raise Infeasible
-    if best.status is Status.unbounded:
+    if best.status is Status.UNBOUNDED:
         raise Unbounded
     monitor.check_time()
     if best.x is None:
@@ -76,7 +76,7 @@ def _tightened(shared: Milp, model: HighsModel, chosen: BoolVec, monitor: Monito
             monitor.check_time()
             model.set_costs(j, sign)
             extreme = model.solve(monitor.remaining, warm=True)
-            if extreme.status is Status.optimal and extreme.x is not None:
+            if extreme.status is Status.OPTIMAL and extreme.x is not None:
                 limits[j] = extreme.x[j]
         model.set_costs(j, 0.0)
     return _within(shared, np.minimum(lb, ub), ub)

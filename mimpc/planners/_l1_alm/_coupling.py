@@ -74,7 +74,7 @@ class Coupling:
     def feasibility_cuts(
         self, z: Vec, blocks: IntVec, distances: Vec, multipliers: Vec, penalty: float
     ) -> Cuts:
-        """Return the cuts on the least ``|A x + B z - b|``, which is ``distances`` for ``blocks`` at ``z``."""
+        """Return cuts on the least ``|A x + B z - b|``, which is ``distances`` for ``blocks`` at ``z``."""
         shape = (blocks.size, self.weights.size)
         chosen = sparse.csr_array((np.ones(blocks.size), (np.arange(blocks.size), blocks)), shape=shape)
         return Cuts(z, distances, *self._shape(chosen, multipliers, penalty), on_feasibility=True)

@@ -1,7 +1,9 @@
 """What ALM and ADMM share: the master, the blocks, and the plans and bounds that come from them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from mimpc.planners._l1_alm._lattice import ROUNDING, count_points
 from mimpc.planners._l1_alm._listed_blocks import list_blocks
 from mimpc.planners._l1_alm._master import ListedMaster, Master, MilpMaster, Proposal
 from mimpc.planners._l1_alm._oracle import FIXED, Answers, Oracle, Question
+from mimpc.planners._l1_alm._polish import Polisher, can_polish
 from mimpc.planners._l1_alm._source import Source
 from mimpc.planners._monitor import Monitor
 from mimpc.solver import Status
@@ -25,6 +28,7 @@ _MAX_POINTS_WITH_LISTED_BLOCKS = 2**12  # listed blocks give no linear cuts, so 
 _MAX_MASTER_ENTRIES = 2**21
 _MAX_GROUPS = 256
 _MILP_GROUPS = 20
+_WORTH_POLISHING = 0.05  # how far behind the best a plan may be, relatively
 _MAX_FEASIBILITY_CUTS = 20  # per round
 
 
@@ -65,6 +69,7 @@ class Decomposition:
         listed = list_blocks(problem, self.coupling, monitor) if few_points else None
         self.has_relaxations = listed is None
         self._oracle: Oracle = listed or HighsBlocks(problem.blocks, self.coupling, pool, monitor)
+        self._polisher = Polisher(problem, shared) if can_polish(problem) else None
         self._zero = np.zeros(self.coupling.b.size)
         self._floors = self._least_costs()
         self._lasting_cuts: list[Cuts] = []
@@ -79,13 +84,17 @@ class Decomposition:
         size = max(
             1.0, abs(objective if objective < math.inf else self.bound if self.bound > -math.inf else 1)
         )
-        gap = min(objective - self.bound, 0.01 * size)
+        gap = min(objective - self.bound, (0.05 if objective < math.inf else 0.01) * size)
         return max(0.1 * gap, 0.5 * max(self.monitor.rel_gap, 1e-12) * size)
 
     def propose(self) -> tuple[Vec, float]:
         """Solve the master; return its ``z`` and the cost that it predicts."""
         self.check_limits()
-        best = self.master.solve(self.monitor.remaining, self.tolerance / 4, self.monitor.objective)
+        # Until there is a plan, the master must leave time to make one.
+        share = 0.25 if self.monitor.plan is None else 1.0
+        best = self.master.solve(share * self.monitor.remaining, self.tolerance / 2, self.monitor.objective)
+        if best.status is Status.UNKNOWN:
+            best = self.master.solve(self.monitor.remaining, self.tolerance / 2, self.monitor.objective)
         self._check_outcome(best)
         self.bound = max(self.bound, best.bound)
         self.monitor.raise_bound(min(self.bound, self._outside))
@@ -102,7 +111,7 @@ class Decomposition:
             raise Finished
 
     def visit(self, z: Vec, multipliers: Vec, penalty: float) -> Visit:
-        """Minimise the augmented Lagrangian over ``x``, cut the master, and make a plan of ``z`` if it may pay."""
+        """Minimise the augmented Lagrangian over ``x``, cut the master, and make a plan if it may pay."""
         accuracy = self._block_accuracy()
         question = Question(self.coupling.target(z), multipliers, penalty, accuracy)
         answers = self._oracle.ask(question, self._everyone)
@@ -134,6 +143,14 @@ class Decomposition:
     def make_plan(self, z: Vec, accuracy: float) -> None:
         """Solve every block with ``z`` fixed, to within ``accuracy`` in all."""
         self._solve_fixed(z, self._everyone, None, accuracy / self.coupling.weights.sum())
+
+    @contextmanager
+    def relaxed_master(self) -> Iterator[None]:
+        """Let ``z`` be continuous inside the block; the linear cuts made there stay."""
+        continuous = replace(self.shared, integer=np.zeros(self.shared.n, dtype=np.bool_))
+        self.master = MilpMaster(continuous, self.coupling.per_group(self._floors))
+        yield
+        self.replace_cuts([])
 
     def replace_cuts(self, cuts: list[Cuts]) -> None:
         """Put ``cuts`` in the place of those that `visit` made."""
@@ -173,9 +190,9 @@ class Decomposition:
         return self.tolerance / 4 / float(self.coupling.weights.sum())
 
     def _check_outcome(self, best: Proposal) -> None:
-        if best.status is Status.unbounded:
+        if best.status is Status.UNBOUNDED:
             raise Unbounded
-        if best.status is Status.infeasible:
+        if best.status is Status.INFEASIBLE:
             self._refuse_everything(np.array(list(self._refusers), dtype=np.int64))
 
     def _refuse_everything(self, blocks: IntVec) -> None:
@@ -188,25 +205,39 @@ class Decomposition:
         self._met[z.tobytes()] = accuracy
 
     def _complete(self, z: Vec, answers: Answers, accuracy: float) -> None:
-        """Turn penalised answers into a plan: the blocks that missed their target solve again without leeway."""
+        """Turn penalised answers into a plan: blocks that missed their target solve again without leeway."""
         missed = np.flatnonzero(self.coupling.per_block(np.abs(answers.residual)))
         if not self._solve_fixed(z, missed, answers, accuracy) and missed.size < self._everyone.size:
             # Within HiGHS's tolerances a big-M row can pass for met when it is not.
             self._solve_fixed(z, self._everyone, None, accuracy)
 
     def _solve_fixed(self, z: Vec, blocks: IntVec, others: Answers | None, accuracy: float) -> bool:
-        """Offer the plan for ``z``, or cut it off if a block refuses it. Return False if the plan fails its check."""
+        """Offer the plan for ``z``, or cut off ``z`` if a block refuses. False if the check fails."""
         fixed = self._oracle.ask(Question(self.coupling.target(z), self._zero, FIXED, accuracy), blocks)
         if (refusing := blocks[fixed.values[blocks] == math.inf]).size:
             self._exclude(z, refusing, relaxed=False)
+            if others is not None:  # cuts alone only approach a continuous z's feasible set from outside
+                self._polish(z, list(others.x))
             return True
         rest = others or fixed
         x = [old if new is None else new for new, old in zip(fixed.x, rest.x, strict=True)]
         return self._offer(z, np.where(fixed.values < math.inf, fixed.values, rest.values), x)
 
     def _offer(self, z: Vec, block_costs: Vec, x: list[Any]) -> bool:
-        if self.total(z, block_costs) >= self.monitor.objective:
+        """Hand over a plan that may be the best, as it is and polished. False if it fails its check."""
+        margin = 0.0 if self._polisher is None else _WORTH_POLISHING * abs(self.bound)
+        if self.total(z, block_costs) >= self.monitor.objective + margin:
             return True
+        if not self._hand_over(z, x):
+            return False
+        self._polish(z, x)
+        return True
+
+    def _polish(self, z: Vec, x: list[Any]) -> None:
+        if self._polisher and (polished := self._polisher.improved(z, x, self.monitor.remaining)):
+            self._hand_over(*polished)
+
+    def _hand_over(self, z: Vec, x: list[Vec]) -> bool:
         snapped = [block.local.snap(own) for block, own in zip(self.problem.blocks, x, strict=True)]
         return self._source.offer(self.shared.snap(z), snapped)
 

@@ -28,21 +28,21 @@ def conclude_infeasible(source: Source, suspects: Sequence[int], monitor: Monito
     names = [source.problem._label(p) for p in suspects]
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     parts = f"all of {', '.join(names[:_MOST_NAMES])}{more}" if names else "all the parts at once"
-    monitor.conclude(Status.infeasible, f"no {source.shared_name} suits {parts}")
+    monitor.conclude(Status.INFEASIBLE, f"no {source.shared_name} suits {parts}")
     look_for_culprit(source, suspects, monitor)
 
 
 def look_for_culprit(source: Source, suspects: Sequence[int], monitor: Monitor[Any]) -> None:
     """Conclude that the problem is infeasible if the shared part is, alone or with one block."""
     problem = source.problem
-    if _feasibility(problem.shared, monitor) is Status.infeasible:
-        monitor.conclude(Status.infeasible, f"no {source.shared_name} satisfies its own constraints")
+    if _feasibility(problem.shared, monitor) is Status.INFEASIBLE:
+        monitor.conclude(Status.INFEASIBLE, f"no {source.shared_name} satisfies its own constraints")
         return
     for p in dict.fromkeys([*suspects, *range(len(problem.blocks))]):
         monitor.check_time()
-        if _feasibility(problem._joined([problem.blocks[p]]), monitor) is Status.infeasible:
+        if _feasibility(problem._joined([problem.blocks[p]]), monitor) is Status.INFEASIBLE:
             monitor.conclude(
-                Status.infeasible, f"{problem._label(p)} is infeasible for every {source.shared_name}"
+                Status.INFEASIBLE, f"{problem._label(p)} is infeasible for every {source.shared_name}"
             )
             return
 
@@ -50,10 +50,10 @@ def look_for_culprit(source: Source, suspects: Sequence[int], monitor: Monitor[A
 def conclude_unbounded(source: Source, monitor: Monitor[Any]) -> None:
     """Settle a problem whose relaxation is unbounded, by looking for any feasible point."""
     status = _feasibility(source.problem._joined(source.problem.blocks), monitor)
-    if status is Status.infeasible:
+    if status is Status.INFEASIBLE:
         conclude_infeasible(source, (), monitor)
-    elif status is not Status.unknown:
-        monitor.conclude(Status.unbounded, "the objective improves without limit")
+    elif status is not Status.UNKNOWN:
+        monitor.conclude(Status.UNBOUNDED, "the objective improves without limit")
 
 
 def _feasibility(milp: Milp, monitor: Monitor[Any]) -> Status:

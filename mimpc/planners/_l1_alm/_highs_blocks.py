@@ -20,10 +20,11 @@ from mimpc.solver import Status
 
 _MAX_MODELS = 4096  # per process; further blocks are built for each solve
 _MAX_REMEMBERED = 2**23  # numbers in the remembered solutions
+_LARGEST_COST = 1e5
 _NO_RESIDUAL = 1e-9
 _ANY_NUMBER = 2**31 - 1
-# Sub-MIP heuristics, restarts and strong branching cost more than they save on problems of a block's size.
-_OPTIONS = {
+# Sub-MIP heuristics, restarts and strong branching cost more than they save on these small problems.
+LEAN_SEARCH: dict[str, bool | float] = {
     "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
     "mip_heuristic_run_rens": False,
@@ -69,22 +70,24 @@ class BlockModels:
         local, m = self._blocks[job.block].local, job.lowest.size
         residual, prices = np.zeros(m), np.zeros(m)
         if time.time() >= job.deadline:
-            return _Reply(MilpSolution(Status.unknown, None, math.inf, -math.inf), residual, prices)
-        model = self._posed(job)
+            return _Reply(MilpSolution(Status.UNKNOWN, None, math.inf, -math.inf), residual, prices)
+        unit = 1.0 if job.question.costless else _cost_unit(local.q)
+        model = self._posed(job, unit)
         guess = None if job.guess is None else np.concatenate([job.guess, np.zeros(2 * m)])
         solution = model.solve(job.share * (job.deadline - time.time()), guess=guess)
-        if solution.status is Status.unknown:  # a block without any point would waste the others' work
+        if solution.status is Status.UNKNOWN:  # a block without any point would waste the others' work
             model.set_options(mip_max_improving_sols=1, presolve="off")
             solution = model.solve(job.deadline - time.time())
+        solution = replace(solution, objective=unit * solution.objective, bound=unit * solution.bound)
         if solution.x is None:
             return _Reply(solution, residual, prices)
         x, over, under = np.split(solution.x, [local.n, local.n + m])
         residual = np.where(np.abs(over - under) > _NO_RESIDUAL, over - under, 0.0)
         if job.question.relaxed:
-            prices = -model.duals()[0][local.m :]
+            prices = -unit * model.duals()[0][local.m :]
         return _Reply(replace(solution, x=x), residual, prices)
 
-    def _posed(self, job: _Job) -> HighsModel:
+    def _posed(self, job: _Job, unit: float) -> HighsModel:
         block, question = self._blocks[job.block], job.question
         local, target = block.local, question.target
         model = self._models.get(job.block) or _built(block)
@@ -92,28 +95,32 @@ class BlockModels:
             self._models[job.block] = model
         own, slacks = np.arange(local.n), local.n + np.arange(2 * target.size)
         model.set_integer(own, local.integer & (not question.relaxed))
-        model.set_costs(own, 0.0 if question.costless else local.q)
+        model.set_costs(own, 0.0 if question.costless else local.q / unit)
         model.set_row_limits(local.m + np.arange(target.size), target, target)
         if question.penalty == FIXED:
             model.set_costs(slacks, 0.0)
             model.set_bounds(slacks, 0.0, 0.0)
         else:
-            model.set_costs(
-                slacks, question.penalty + np.concatenate([question.multipliers, -question.multipliers])
-            )
+            slopes = question.penalty + np.concatenate([question.multipliers, -question.multipliers])
+            model.set_costs(slacks, slopes / unit)
             room = np.concatenate([job.highest - target, target - job.lowest])
             # A bound on the slack must not bind a relaxed question, or its duals would not give a valid cut.
             unlimited = question.relaxed and question.costless
             model.set_bounds(slacks, 0.0, np.inf if unlimited else np.maximum(room, 0.0))
         presolve = "off" if question.relaxed else "on"
         model.set_options(
-            mip_abs_gap=question.accuracy, mip_max_improving_sols=_ANY_NUMBER, presolve=presolve
+            mip_abs_gap=question.accuracy / unit, mip_max_improving_sols=_ANY_NUMBER, presolve=presolve
         )
         return model
 
 
+def _cost_unit(costs: Vec) -> float:
+    """Return the power of two that brings the costs down to a size that the simplex method copes with."""
+    return float(2.0 ** math.ceil(math.log2(max(1.0, np.abs(costs).max() / _LARGEST_COST))))
+
+
 def _built(block: CoupledBlock) -> HighsModel:
-    model, m = HighsModel(replace(block.local, offset=0.0), **_OPTIONS), block.b.size
+    model, m = HighsModel(replace(block.local, offset=0.0), **LEAN_SEARCH), block.b.size
     if m:
         model.add_columns(np.zeros(2 * m), 0.0, 0.0)
         model.add_rows(sparse.hstack([block.A, -sparse.eye_array(m), sparse.eye_array(m)]), 0.0, 0.0)
@@ -173,9 +180,9 @@ class HighsBlocks:
 
     def _accept(self, job: _Job, reply: _Reply) -> None:
         question, status = job.question, reply.solution.status
-        if status is Status.unbounded:
+        if status is Status.UNBOUNDED:
             raise Unbounded
-        if status is Status.unknown or (question.relaxed and status is Status.feasible):
+        if status is Status.UNKNOWN or (question.relaxed and status is Status.FEASIBLE):
             raise OutOfTime if time.time() >= job.deadline - 0.01 else SolverFailed
         if reply.solution.x is not None and not (
             question.relaxed or question.costless or reply.residual.any()

@@ -1,4 +1,4 @@
-"""Solves tiny pure-integer blocks all at once from lists of their points, where HiGHS's set-up would dominate."""
+"""Solves tiny pure-integer blocks from lists of their points: HiGHS's set-up would dwarf its search."""
 
 from dataclasses import replace
 from typing import Any
@@ -85,6 +85,6 @@ def _cheapest_per_image(block: CoupledBlock, points: Mat, lowest: Vec, highest: 
     ordered = images[:, order]
     is_first = np.ones(order.size, dtype=np.bool_)
     is_first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
-    in_range = ((ordered.T >= lowest - ROUNDING) & (ordered.T <= highest + ROUNDING)).all(axis=1)
+    in_range = ((lowest - ROUNDING <= ordered.T) & (highest + ROUNDING >= ordered.T)).all(axis=1)
     kept = order[is_first & in_range]
     return points[kept], costs[kept], images[:, kept]

@@ -1,5 +1,7 @@
 """The z-subproblem (2.5), (4.2): the cost of the shared variables plus the highest cut of every group."""
 
+import bisect
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,19 +9,22 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from mimpc._arrays import Vec
+from mimpc._arrays import BoolVec, Vec
 from mimpc.planners._highs import HighsModel
 from mimpc.planners._l1_alm._coupling import Cuts
+from mimpc.planners._l1_alm._highs_blocks import LEAN_SEARCH
 from mimpc.planners._l1_alm._lattice import ROUNDING, list_points
 from mimpc.planners._milp import FEASIBILITY, Milp
 from mimpc.solver import Status
 
 _SMALLEST_ENTRY = 1e-9  # HiGHS drops smaller coefficients
+# HiGHS's own cuts gain little on a model that is made of cuts.
+_FEW_CUTS = {"mip_pool_soft_limit": 1, "mip_allow_cut_separation_at_nodes": False}
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """The master's best ``z``, the cost that the cuts predict for it, and a bound on the cost of any ``z``."""
+    """The master's best ``z``, the cost that the cuts predict for it, and a bound for any ``z``."""
 
     status: Status
     z: Vec | None
@@ -48,40 +53,46 @@ class ListedMaster:
     def add(self, cuts: Cuts) -> None:
         values = cuts.at(self._points)
         if cuts.on_feasibility:
-            self._keep((values <= ROUNDING / 2).all(axis=1))
+            self._keep(values.max(axis=1) <= ROUNDING / 2)
         else:
             np.maximum(self._highest_cut, values, out=self._highest_cut)
 
     def solve(self, seconds: float, accuracy: float, ceiling: float) -> Proposal:
         if not len(self._points):
-            return Proposal(Status.infeasible, None, math.inf, math.inf)
+            return Proposal(Status.INFEASIBLE, None, math.inf, math.inf)
         totals = self._own_cost + self._highest_cut.sum(axis=1)
         z, least = self._points[totals.argmin()].copy(), float(totals.min())
         self._keep(totals <= max(least, ceiling + FEASIBILITY * max(1.0, abs(ceiling))))
-        return Proposal(Status.optimal, z, least, least)
+        return Proposal(Status.OPTIMAL, z, least, least)
 
-    def _keep(self, wanted: np.typing.NDArray[np.bool_]) -> None:
+    def _keep(self, wanted: BoolVec) -> None:
         if not wanted.all():
             self._points, self._own_cost = self._points[wanted], self._own_cost[wanted]
             self._highest_cut = self._highest_cut[wanted]
+
+
+@dataclass(frozen=True)
+class _Knot:
+    """A value of one variable at which cuts have a kink, and the columns of its two helpers."""
+
+    value: float
+    excess: int
+    is_above: int
 
 
 class MilpMaster:
     """A HiGHS model in ``z``, a cost per group, and the variables that express ``|z_j - v|``.
 
     That distance is linear where ``v`` is a bound of ``z_j``, and so for every binary ``z_j``. Any other
-    value costs one binary, which all the cuts with that value share.
+    value costs one binary, which all the cuts with that value share. Chaining these binaries in order gives
+    the convex hull of each variable's kinks.
     """
 
     def __init__(self, shared: Milp, floors: Vec) -> None:
         self._shared = shared
-        self._model = HighsModel(shared, mip_rel_gap=0.0)
+        self._model = HighsModel(shared, **LEAN_SEARCH, **_FEW_CUTS)
         self._group_costs = self._model.add_columns(np.ones(floors.size), floors, np.inf)
-        self._excess: dict[tuple[int, float], int] = {}
-
-    def relax(self, relaxed: bool) -> None:
-        """Drop or restore the integrality of ``z``."""
-        self._model.set_integer(np.arange(self._shared.n), self._shared.integer & (not relaxed))
+        self._knots: dict[int, list[_Knot]] = {}
 
     def add(self, cuts: Cuts) -> None:
         # |z - v| = 2 max(z - v, 0) - (z - v), and the first term is zero for v = ub and linear for v = lb.
@@ -105,13 +116,32 @@ class MilpMaster:
         return Proposal(best.status, z, best.objective, best.bound)
 
     def _excess_column(self, j: int, v: float) -> int:
-        """Return the column of a variable that can rise to ``max(z_j - v, 0)``, as the cuts want it to."""
-        if (j, v) not in self._excess:
-            below, above = v - self._shared.lb[j], self._shared.ub[j] - v
-            excess, is_above = self._model.add_columns([0.0, 0.0], 0.0, [above, 1.0], [False, True])
-            # excess <= (ub - v) is_above  and  excess <= z - v + (v - lb) (1 - is_above)
-            at = ([0, 0, 1, 1, 1], [excess, is_above, excess, j, is_above])
-            rows = sparse.csr_array(([1.0, -above, 1.0, -1.0, below], at))
-            self._model.add_rows(rows, -np.inf, [0.0, -self._shared.lb[j]])
-            self._excess[j, v] = int(excess)
-        return self._excess[j, v]
+        """Return the column that equals ``max(z_j - v, 0)``."""
+        knots = self._knots.setdefault(j, [])
+        at = bisect.bisect_left(knots, v, key=lambda knot: knot.value)
+        if at == len(knots) or knots[at].value != v:
+            columns = self._model.add_columns([0.0, 0.0], 0.0, [self._shared.ub[j] - v, 1.0], [False, True])
+            knots.insert(at, _Knot(v, *columns.tolist()))
+            self._link(j, at)
+        return knots[at].excess
+
+    def _link(self, j: int, at: int) -> None:
+        """Tie a new knot to its neighbours, or to the bounds of ``z_j`` where it has none."""
+        knots, lb, ub = self._knots[j], self._shared.lb[j], self._shared.ub[j]
+        new = knots[at]
+        rows: list[tuple[dict[int, float], float]] = []  # entries, and the least that they sum to
+        if at == 0:  # (v - lb) is_above <= z - lb - excess <= v - lb
+            rows += [({j: 1, new.excess: -1, new.is_above: lb - new.value}, lb)]
+            rows += [({j: -1, new.excess: 1}, -new.value)]
+        if at == len(knots) - 1:
+            rows += [({new.excess: -1, new.is_above: ub - new.value}, 0)]
+        for left, right in itertools.pairwise(knots[max(0, at - 1) : at + 2]):
+            # The stretch between neighbours is full if z is above the right one, empty if below the left.
+            width = right.value - left.value
+            rows += [({left.excess: 1, right.excess: -1, right.is_above: -width}, 0)]
+            rows += [({left.excess: -1, right.excess: 1, left.is_above: width}, 0)]
+            rows += [({left.is_above: 1, right.is_above: -1}, 0)]
+        matrix = np.zeros((len(rows), self._model.n))
+        for row, (entries, _) in zip(matrix, rows, strict=True):
+            row[list(entries)] = list(entries.values())
+        self._model.add_rows(matrix, [least for _, least in rows], np.inf)

@@ -14,7 +14,7 @@ FIXED = math.inf  # the penalty that makes the coupling rows constraints
 class Question:
     """Minimise ``c'x + multipliers'r + penalty |r|_1`` in each block, where ``r = A x - target``.
 
-    ``accuracy`` is the gap that a block may leave, ``relaxed`` drops integrality, and ``costless`` drops ``c``.
+    A block may leave a gap of ``accuracy``. ``relaxed`` drops integrality, and ``costless`` drops ``c``.
     """
 
     target: Vec

@@ -1,12 +1,15 @@
-"""Chooses the next ``z`` to visit. Cheap linear cuts screen the candidates before any block MILP is solved."""
+"""Chooses the next ``z``. Cheap linear cuts screen the candidates before any block MILP is solved."""
 
 import math
 
+import numpy as np
+
 from mimpc._arrays import Vec
 from mimpc.planners._l1_alm._decomposition import Decomposition
-from mimpc.planners._l1_alm._master import MilpMaster
 
-_ROOT_ROUNDS = 30
+_ROOT_ROUNDS = 300
+_STEP = 0.2
+_PATIENCE = 10
 _FIRST_PLAN_ROUND = 16
 _ROUGH = 0.01  # the relative accuracy of a plan that is only a fallback
 
@@ -20,8 +23,8 @@ class Proposer:
         self._seen: set[bytes] = set()
         self._next_plan_round = _FIRST_PLAN_ROUND
         self._best: tuple[float, Vec | None] = (math.inf, None)
-        if self._screens and isinstance(parts.master, MilpMaster) and parts.shared.integer.any():
-            self._cut_the_root(parts.master)
+        if self._screens:
+            self._cut_the_root()
 
     def next(self) -> Vec:
         """Return the point to visit."""
@@ -40,20 +43,29 @@ class Proposer:
             self._keep_a_plan_at_hand(z, relaxed_cost)
             parts.monitor.record(phase="linear cuts")
 
-    def _cut_the_root(self, master: MilpMaster) -> None:
-        """Gather the first cuts while the master is still an LP."""
+    def _cut_the_root(self) -> None:
+        """Gather the first cuts with a master that is only an LP.
+
+        Cuts at the corners that such a master picks are steep and say little about other points. So they are
+        taken between its choice and a centre that trails it, until the bound stops rising.
+        """
         parts, monitor = self._parts, self._parts.monitor
-        master.relax(True)
-        for _ in range(int(min(_ROOT_ROUNDS, monitor.max_iterations / 4))):
-            z, estimate = parts.propose()
-            relaxed_cost = parts.linearise(z)
-            monitor.record(phase="linear cuts")
-            if relaxed_cost <= estimate + parts.tolerance or monitor.seconds > monitor.time_limit / 8:
-                break
-        master.relax(False)
+        with parts.relaxed_master():
+            centre, idle = (parts.shared.lb + parts.shared.ub) / 2, 0
+            for _ in range(int(min(_ROOT_ROUNDS, monitor.max_iterations / 4))):
+                before = parts.bound
+                z, estimate = parts.propose()
+                idle += estimate <= before + parts.tolerance / 10
+                centre = np.where(np.isfinite(centre), centre, z)
+                point = z if idle >= _PATIENCE else centre + _STEP * (z - centre)
+                relaxed_cost = parts.linearise(point)
+                centre = point
+                monitor.record(phase="linear cuts")
+                if relaxed_cost <= estimate + parts.tolerance or monitor.seconds > monitor.time_limit / 4:
+                    break
 
     def _keep_a_plan_at_hand(self, z: Vec, relaxed_cost: float) -> None:
-        """Screening finds no plans by itself: now and then, and before a limit, make one from its best point."""
+        """Screening seldom finds plans: now and then, and before a limit, make one from its best point."""
         monitor = self._parts.monitor
         if relaxed_cost < self._best[0]:
             self._best = (relaxed_cost, z)

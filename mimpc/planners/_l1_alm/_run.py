@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,10 @@ def run(
                 conclude_unbounded(source, monitor)
             except SolverFailed:
                 pass  # the plan and the bound so far still stand
-    return monitor.result()
+    result = monitor.result()
+    if not monitor.done:
+        return replace(result, message="rounding or a variable without bounds prevents a proof")
+    return result
 
 
 def _search_boxes(
