@@ -24,11 +24,27 @@ class Engine:
             penalty_only=settings.penalty_only,
             work_per_slice=10**8,
         )
-        self.workspace = build_lattice(problem, lattice_levels(problem), exchange, self.budget, settings.rho)
+        levels = lattice_levels(problem) if settings.inherited_bounds else None
+        self.function = search_lattice
+        if levels is not None:
+            self.workspace = build_lattice(problem, levels, exchange, self.budget, settings.rho)
+            return
+        from mimpc.solver._dense._relaxation import relax_dense
+        from mimpc.solver._dense._setup import build_dense
+        from mimpc.solver._tree._model import build_model
+        from mimpc.solver._tree._node import build_node
+        from mimpc.solver._tree._search import search_tree
+        from mimpc.solver._tree._workspace import build_tree
+
+        node = build_node(exchange, self.budget, build_model(problem))
+        self.workspace = build_tree(
+            problem, node, Call(relax_dense, build_dense(problem, node, settings.rho))
+        )
+        self.function = search_tree
 
     @cached_property
     def search(self):
-        return Call(search_lattice, self.workspace)
+        return Call(self.function, self.workspace)
 
     def resume(self, seconds):
         self.budget.resume = True

@@ -1,0 +1,72 @@
+"""Solves one node: ADMM finds the likely active set, and active-set steps finish from there."""
+
+from mimpc._jit import entry, kernel
+from mimpc._simd import dot, fill
+from mimpc._struct import Struct
+from mimpc.solver._dense._active_set import INFEASIBLE, STUCK, ActiveSet, load_limits, reset, solve_node
+from mimpc.solver._dense._admm import Admm, iterate, load_bounds, penalise, start_from_node
+from mimpc.solver._dense._factor import append, free_direction, project
+from mimpc.solver._tree._node import EMPTY, PENALISE, SOLVED, Node
+
+UPDATES_PER_FACTOR = 20_000  # then start afresh, before rounding errors add up
+RESCUE_ITERATIONS = 100
+
+
+class Dense(Struct):
+    node: Node
+    admm: Admm
+    active_set: ActiveSet
+    opening_iterations: int
+
+
+@kernel
+def adopt_iterate(ws: Dense) -> None:
+    """Start the active set from the constraints that hold ADMM's iterate back."""
+    admm, active_set, f = ws.admm, ws.active_set, ws.active_set.factor
+    for c in range(active_set.count):
+        v = admm.v[c] if c < f.first_row else admm.row_v[c - f.first_row]
+        lo, hi = active_set.lo[c], active_set.hi[c]
+        if active_set.price[c] > 0.0 and (v < lo or v > hi):
+            project(f, c)
+            free = free_direction(f)
+            if free > 1e-6 * dot(f.d, f.d, 0, f.n):
+                k = f.size
+                f.multiplier[k], f.target[k] = 0.0, lo if v < lo else hi
+                append(f, c, free)
+
+
+@kernel
+def start_afresh(ws: Dense, iterations: int) -> None:
+    admm, model = ws.admm, ws.node.model
+    reset(ws.active_set)
+    if iterations > 0:
+        fill(admm.v, 0.0, model.n)
+        fill(admm.row_v, 0.0, model.m)
+        load_bounds(admm)
+        iterate(admm, iterations)
+        adopt_iterate(ws)
+
+
+@entry
+def relax_dense(ws: Dense) -> int:
+    """Do the node's task, and return its outcome."""
+    node, active_set = ws.node, ws.active_set
+    if node.task == PENALISE:
+        load_bounds(ws.admm)
+        start_from_node(ws.admm)
+        penalise(ws.admm)
+        return SOLVED
+    load_limits(active_set)
+    if node.is_first:
+        ws.admm.step = ws.admm.first_step
+        for j in range(node.model.n):
+            active_set.centre[j] = min(max(0.0, node.lo[j]), node.hi[j])
+    is_fresh = node.is_first or active_set.updates > UPDATES_PER_FACTOR
+    if is_fresh:
+        start_afresh(ws, ws.opening_iterations)
+    outcome = solve_node(active_set, is_fresh or active_set.is_interrupted)
+    if outcome == STUCK and node.exchange.iterations < node.budget.max_iterations:
+        start_afresh(ws, RESCUE_ITERATIONS)
+        outcome = solve_node(active_set, True)
+    active_set.is_interrupted = outcome == INFEASIBLE or outcome == STUCK  # noqa: SIM109
+    return EMPTY if outcome == INFEASIBLE else SOLVED

@@ -1,0 +1,115 @@
+"""Factorises a problem for the dense relaxations."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from mimpc._arrays import Mat, Vec
+from mimpc._simd import padded, whole_blocks, zeros
+from mimpc.problem._checks import Matrix
+from mimpc.problem._miqp import MIQP
+from mimpc.solver._dense._active_set import ActiveSet
+from mimpc.solver._dense._admm import Admm
+from mimpc.solver._dense._factor import Factor
+from mimpc.solver._dense._relaxation import Dense
+from mimpc.solver._tree._node import Node
+
+PROXIMAL = 1e-7  # the proximal weight, as a share of the cost's own curvature or slope
+
+
+def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = PROXIMAL) -> Dense:
+    """Allocate ADMM and the active set for a node."""
+    P, A = as_dense(problem.P), as_dense(problem.A)
+    return Dense(
+        node=node,
+        admm=build_admm(problem, P, A, node, rho),
+        active_set=_build_active_set(problem, P, A, node, proximal),
+        opening_iterations=0,
+    )
+
+
+def as_dense(matrix: Matrix) -> Mat:
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def _cost_scales(problem: MIQP, node: Node) -> Vec:
+    """Return the curvature that would give each variable's cost over its size."""
+    size = node.model.size[: problem.n]
+    terms = np.abs(problem.q) * size + problem.P.diagonal() * size**2
+    return np.asarray(
+        np.where(terms > 0, np.maximum(terms, 1e-3 * node.model.cost_size), node.model.cost_size) / size**2
+    )
+
+
+def build_admm(problem: MIQP, P: Mat, A: Mat, node: Node, rho: float | None) -> Admm:
+    """Weigh each constraint as if the cost had a unit diagonal and the rows unit length."""
+    n, m, scales = problem.n, problem.m, _cost_scales(problem, node)
+    is_free = np.isinf(node.model.lb[:n]) & np.isinf(node.model.ub[:n]) & ~problem.integer
+    variable_rho = scales * np.where(is_free, 1e-4, 1.0)
+    lengths = A**2 @ (1 / scales)
+    row_rho = np.where(problem.l == problem.u, 100.0, 1.0) / np.where(lengths > 0, lengths, 1.0)
+    unit = 1 / np.sqrt(np.outer(scales, scales))
+    eigenvalues, vectors = linalg.eigh(
+        P * unit, (np.diag(variable_rho) + A.T @ (row_rho[:, None] * A)) * unit
+    )
+    vectors /= np.sqrt(scales)[:, None]
+    return Admm(
+        node=node,
+        U=padded(vectors.T),
+        U_transposed=padded(vectors),
+        eigenvalue=padded(np.maximum(eigenvalues, 0.0)),
+        first_step=rho or 0.3,
+        rho=padded(variable_rho),
+        row_rho=padded(row_rho),
+        **{name: zeros(n) for name in ("lo", "hi", "v", "linear", "work")},
+        **{name: zeros(m) for name in ("row_v", "row_work")},
+    )
+
+
+def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float) -> ActiveSet:
+    n, m, model = problem.n, problem.m, node.model
+    first_row, size = whole_blocks(n), model.size[:n]
+    weight = _proximal_weights(P, proximal * _cost_scales(problem, node))
+    lower = np.linalg.cholesky(P + np.diag(weight))
+    factor = Factor(
+        n=n,
+        first_row=first_row,
+        A=model.A,
+        A_dense=padded(A),
+        empty_basis=padded(np.tril(linalg.lapack.dtrtri(lower, lower=True)[0])),
+        basis=zeros(n, n),
+        R=zeros(n, n),
+        active=np.zeros(n, dtype=np.int64),
+        **{
+            name: zeros(n)
+            for name in ("diagonal", "multiplier", "side", "target", "length", "d", "z", "r", "work")
+        },
+    )
+
+    def stacked(for_variables: Vec, for_rows: Vec) -> Vec:
+        return padded(np.concatenate([padded(for_variables), for_rows]))
+
+    lengths = np.sqrt(A**2 @ size**2)
+    value = zeros(first_row + whole_blocks(m))
+    return ActiveSet(
+        node=node,
+        factor=factor,
+        weight=padded(weight),
+        count=first_row + m,
+        value=value,
+        x=value[:first_row],
+        rows=value[first_row:],
+        tolerance=0.25 * stacked(model.tolerance[:n], model.row_tolerance[:m]),
+        price=stacked(1 / size, 1 / np.where(lengths > 0, lengths, np.inf)),
+        **{name: zeros(first_row + m) for name in ("lo", "hi", "loose_lo", "loose_hi", "open_price")},
+        **{name: zeros(n) for name in ("centre", "residual", "shift", "previous")},
+    )
+
+
+def _proximal_weights(P: Mat, candidate: Vec) -> Vec:
+    """Give the candidate weight only to the variables that a pivoted Cholesky factorisation leaves over."""
+    scaled = P / np.sqrt(np.outer(candidate, candidate))
+    _, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=1.0)
+    weight = candidate.copy()
+    if scaled.diagonal().max() > 1.0:
+        weight[pivots[:rank] - 1] = 0.0
+    return weight
