@@ -7,29 +7,23 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from mimpc._arrays import as_number, as_vector
-from mimpc._simd import padded, zeros
+from mimpc._simd import zeros
 from mimpc._struct import Call, scalar_reader, scalar_view
 from mimpc.problem._checks import as_limit, check_order
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._engine import choose_engine
-from mimpc.solver._exchange import BAD_GUESS, FEASIBLE, PAUSED, UNKNOWN, Exchange
+from mimpc.solver._exchange import BAD_GUESS, FEASIBLE, PAUSED, UNKNOWN
 from mimpc.solver._result import Result, Status
 from mimpc.solver._settings import Settings
 from mimpc.solver._update import Staging, commit
 
 _STATUSES = tuple(Status)
 _PROGRESS_INTERVAL = 0.2  # seconds
-_NOT_A_FLOAT_VECTOR = (
-    TypeError,
-    ValueError,
-    NotImplementedError,
-    BufferError,
-    OverflowError,
-)  # what a memoryview raises
+# What a memoryview raises.
+_NOT_A_FLOAT_VECTOR = (TypeError, ValueError, NotImplementedError, BufferError, OverflowError)
 
 
 class Solver:
@@ -57,18 +51,8 @@ class Solver:
             raise TypeError(f"problem must be an MIQP, found {type(problem).__name__}")
         self.problem, self.settings = problem, Settings(**settings)
         n, m = problem.n, problem.m
-        self._exchange = exchange = Exchange(
-            n=n,
-            m=m,
-            q=padded(problem.q),
-            l=padded(problem.l),
-            u=padded(problem.u),
-            h=np.concatenate([np.zeros(0), *(cone.h for cone in problem.cones)]),
-            offset=problem.offset,
-            guess=zeros(n),
-            x=zeros(n),
-        )
-        self._engine = choose_engine(problem, self.settings, exchange)
+        self._engine = choose_engine(problem, self.settings)
+        self._exchange = exchange = self._engine.exchange
         self._staging = staging = Staging(
             exchange=exchange, q=zeros(n), l=zeros(m), u=zeros(m), offset=zeros(1)
         )
@@ -171,9 +155,12 @@ class Solver:
         now = time.perf_counter()
         limit = self.settings.time_limit
         deadline, next_report = math.inf if limit is None else now + limit, now + _PROGRESS_INTERVAL
+        slices = self._engine.finish(lambda: deadline - time.perf_counter())
         while now < deadline:
-            if (code := self._engine.resume(deadline - now)) != PAUSED:
-                return code
+            try:
+                next(slices)
+            except StopIteration as finished:
+                return int(finished.value)
             now = time.perf_counter()
             if progress is not None and now >= next_report:
                 progress(self._result(self._unfinished()))
