@@ -5,9 +5,11 @@ import math
 from mimpc._arrays import Vec
 from mimpc._jit import inlined, kernel
 from mimpc._simd import copy, dot, fill
+from mimpc._struct import invoke
 from mimpc.solver._budget import cutoff_for
 from mimpc.solver._sparse import add_product
 from mimpc.solver._tree._model import Model, level_above, level_below
+from mimpc.solver._tree._node import CHECK, SOLVED
 from mimpc.solver._tree._pool import store
 from mimpc.solver._tree._propagation import enqueue, propagate
 from mimpc.solver._tree._workspace import TRIAL, Tree
@@ -29,6 +31,15 @@ def nearest_level(model: Model, j: int, value: float, lo: float, hi: float) -> f
     return below if value - below <= above - value else above
 
 
+@inlined
+def is_in_cones(tree: Tree) -> bool:
+    """Ask the relaxation, which alone knows the cones, whether they hold the candidate."""
+    task, tree.node.task = tree.node.task, CHECK
+    outcome = invoke(tree.relax)
+    tree.node.task = task
+    return outcome == SOLVED
+
+
 @kernel
 def offer(tree: Tree) -> None:
     """Make the candidate, whose integers are on their levels, the incumbent if it is feasible and better."""
@@ -48,6 +59,8 @@ def offer(tree: Tree) -> None:
         violation = max(exchange.l[r] - rows[r], rows[r] - exchange.u[r]) - model.row_tolerance[r]
         if violation > 0.0 and violation > row_rounding(model, r, x):
             return
+    if tree.has_cones and not is_in_cones(tree):
+        return
     magnitude = abs(curvature) + abs(exchange.offset) + model.cost_size
     for j in range(model.n):
         magnitude += abs(exchange.q[j] * x[j])

@@ -11,6 +11,7 @@ from mimpc.solver._tree._model import Model
 RELAX = 0  # solve well enough to prune or to branch
 REFINE = 1  # the same node again, as precisely as possible: its point looks integer
 PENALISE = 2  # push x onto the levels with the Boolean penalty; no bound is needed
+CHECK = 3  # only with cones: return SOLVED if `candidate` lies in them, else EMPTY, and change nothing
 
 # Outcomes.
 SOLVED = 0  # x is the best point found, perhaps an inexact one; `bound` is valid in any case
@@ -32,6 +33,7 @@ class Node(Struct):
     row_lo: Vec
     row_hi: Vec
     cutoff: float = 0.0  # stop as soon as `bound` reaches it
+    candidate: Vec
 
     # From the relaxation. It counts its own iterations and early terminations, and keeps their budget.
     outcome: int = SOLVED
@@ -55,6 +57,6 @@ def build_node(exchange: Exchange, budget: Budget, model: Model) -> Node:
         exchange=exchange,
         budget=budget,
         model=model,
-        **{name: zeros(model.n) for name in ("lo", "hi", "x", "reduced", "gradient", "pull")},
+        **{name: zeros(model.n) for name in ("lo", "hi", "candidate", "x", "reduced", "gradient", "pull")},
         **{name: zeros(model.m) for name in ("row_lo", "row_hi", "rows", "y")},
     )

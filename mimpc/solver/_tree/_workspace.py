@@ -28,7 +28,8 @@ class Tree(Struct):
     node: Node
     relax: Call
 
-    has_cost: IntVec
+    has_cones: bool
+    has_cost: IntVec  # or appears in a cone: its rows alone cannot say that it may be rounded
     curvature: Vec  # moving x_j by d costs at least curvature_j d^2 / 2 more than the tangent says
     row_step: Vec  # a row of whole variables takes only multiples of this; 0 for other rows
 
@@ -88,20 +89,22 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
     reach = np.abs(model.A.value) * model.size[model.A.column]
     integer_reach = np.bincount(row, reach * problem.integer[model.A.column], m)
     is_short = np.diff(model.A.row_start) <= _LONGEST_PROPAGATED_ROW
+    is_in_cone = np.any([cone.G.any(axis=0) for cone in problem.cones], axis=0)
     return Tree(
         exchange=node.exchange,
         budget=node.budget,
         model=model,
         node=node,
         relax=relax,
-        has_cost=((problem.q != 0) | (problem.P.diagonal() != 0)).astype(np.int64),
+        has_cones=bool(problem.cones),
+        has_cost=((problem.q != 0) | (problem.P.diagonal() != 0) | is_in_cone).astype(np.int64),
         curvature=padded(_curvatures(problem)),
         row_step=_row_steps(problem, model, row),
         is_propagated=(is_short | (integer_reach > 0.2 * np.bincount(row, reach, m))).astype(np.int64),
         capacity=capacity,
         gain=zeros(2, n),
         gain_count=zeros(2, n),
-        candidate=zeros(n),
+        candidate=node.candidate,
         candidate_rows=zeros(m),
         work=zeros(n),
         **{name: np.zeros(m + 1, dtype=np.int64) for name in ("queue", "is_queued")},
