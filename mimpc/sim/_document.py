@@ -1,0 +1,199 @@
+"""A case as nested tables: dotted keys, references to files, and the TOML text."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, MutableMapping
+from pathlib import Path
+from typing import Any
+
+from mimpc._errors import InputError
+from mimpc._text import quoted, read_text
+from mimpc.control import Tail
+from mimpc.plants._table import BadKey, Table, brief
+from mimpc.sim._data_files import read_matrix, read_profile
+from mimpc.sim._schema import under
+
+MAX_BYTES = 4 * 2**20
+_MAX_DEPTH = 12
+_PROFILE_TABLES = ("reference", "disturbance", "limits")
+
+Files = dict[tuple[str, ...], Any]  # what has been read, by path and by the part that was taken
+
+
+class _File(Table):
+    file: str
+
+
+class _MatrixFile(_File):
+    variable: str | None = None
+
+
+class _ProfileFile(_File):
+    column: str | None = None
+    interpolation: str = "step"
+    time_unit: str | None = None
+    unit: str | None = None
+
+
+def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    """Return a file's text and its tables."""
+    text = read_text(path, max_bytes=MAX_BYTES)
+    if deep := re.search(r"\w(?:\s*\.\s*[\w\"'-]+){40}", text):  # tomllib takes quadratic time over these
+        raise InputError(f"{path}: the key {quoted(deep[0])} is nested too deeply")
+    try:
+        table = tomllib.loads(text)
+        _check_depth(table, 0)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    return text, table
+
+
+def _check_depth(node: Any, depth: int) -> None:
+    if depth > _MAX_DEPTH:
+        raise RecursionError
+    for item in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        _check_depth(item, depth + 1)
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    hints = {
+        r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
+        r"=\s*[+-]?\d+,\d": "write a decimal point",
+        r"=\s*[+-]?[\d.]+(?:[eE][+-]?\d+)?\s*[^\W\d]": 'put a value with a unit in quotes, as in "2.5 mH"',
+        r'=\s*"[^"]*\\': "write / in paths",
+    }
+    hint = next((f"; {advice}" for pattern, advice in hints.items() if re.search(pattern, line[:200])), "")
+    return f". The line is {quoted(line)}{hint}" if line else ""
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split ``key=value``. The value is TOML, or else text; an empty one (None) removes the key."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"expected key=value, as in controller.horizon=5, found {quoted(text)}")
+    if re.fullmatch(
+        r"[+-]?(?:\.\d+|\d+\.)(?:[eE][+-]?\d+)?", value, re.ASCII
+    ):  # TOML wants digits on both sides
+        return key, float(value)
+    try:
+        parsed = tomllib.loads(f"value = {value}")
+        _check_depth(parsed, 0)
+    except (ValueError, RecursionError):
+        return key, value or None
+    return key, parsed["value"]
+
+
+def key_parts(key: str) -> list[str]:
+    """Split a dotted key; ``events[0].time`` and ``events.0.time`` are the same."""
+    parts = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    if not all(parts) or len(parts) > _MAX_DEPTH:
+        raise BadKey(brief(key), "expected a dotted key such as controller.horizon")
+    return parts
+
+
+def assign(table: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key, making the tables on its way; None removes it."""
+    node: Any = table
+    *path, last = key_parts(key)
+    for part in path:
+        place = _place(node, part, key)
+        if isinstance(node, dict) and not isinstance(node.get(place), dict | list):
+            if value is None:
+                return
+            node[place] = {}
+        node = node[place]
+    place = _place(node, last, key)
+    if value is not None:
+        node[place] = value
+    elif isinstance(node, list) or place in node:
+        del node[place]
+
+
+def _place(node: Any, part: str, key: str) -> Any:
+    if isinstance(node, dict):
+        return part
+    if not isinstance(node, list):
+        raise BadKey(key, f"{brief(node)} has no entry {part}")
+    if not part.isdecimal() or len(part) > 9 or int(part) >= len(node):
+        raise BadKey(key, f"expected an index below {len(node)}, found {brief(part)}")
+    return int(part)
+
+
+def file_references(node: Any) -> Iterator[dict[str, Any]]:
+    """Yield each ``{ file = ... }`` table."""
+    if isinstance(node, dict) and "file" in node:
+        yield node
+    elif isinstance(node, dict | list):
+        for item in node.values() if isinstance(node, dict) else node:
+            yield from file_references(item)
+
+
+def with_files_read(node: Any, folder: Path, files: Files, keys: tuple[str, ...] = ()) -> Any:
+    """Return a copy in which each reference is replaced by its numbers. ``files`` remembers them."""
+    if isinstance(node, dict) and "file" in node and len(keys) > 1:
+        with under(".".join(keys).replace(".[", "[")):
+            if keys == ("controller", "tail", "cost"):
+                return _tail(node, folder, files)
+            is_profile = keys[2 if keys[0] == "events" and len(keys) > 2 else 0] in _PROFILE_TABLES
+            return (_profile if is_profile else _matrix)(node, folder, files, keys[-1])
+    if isinstance(node, dict):
+        return {key: with_files_read(item, folder, files, (*keys, str(key))) for key, item in node.items()}
+    if isinstance(node, list):
+        return [with_files_read(item, folder, files, (*keys, f"[{i}]")) for i, item in enumerate(node)]
+    return node
+
+
+def _matrix(node: dict[str, Any], folder: Path, files: Files, name: str) -> Any:
+    given = _MatrixFile(**node)
+    key = ("matrix", given.file, given.variable or "", name)
+    if key not in files:
+        files[key] = read_matrix(folder / given.file, given.variable, name)
+    return files[key].tolist()
+
+
+def _tail(node: dict[str, Any], folder: Path, files: Files) -> Any:
+    key = ("tail", _File(**node).file)
+    if key not in files:
+        tail = Tail.load(folder / key[1])
+        files[key] = {"P": tail.P.tolist(), "q": tail.q.tolist(), "r": tail.r}
+    return files[key]
+
+
+def _profile(node: dict[str, Any], folder: Path, files: Files, name: str) -> dict[str, Any]:
+    given = _ProfileFile(**node)
+    key = ("profile", given.file, given.column or "", name)
+    if key not in files:
+        files[key] = read_profile(folder / given.file, given.column, name)
+    columns = {part: files[key][part].tolist() for part in ("times", "values")}
+    return dict(files[key] | columns | {part: node[part] for part in node.keys() - {"file", "column"}})
+
+
+def as_toml(table: dict[str, Any], template: str) -> str:
+    """Return the text of ``table``, with the comments and the order of ``template`` wherever it has the key."""
+    import tomlkit
+
+    document = tomlkit.parse(template)
+    _update(document, tomllib.loads(template), table)
+    text = tomlkit.dumps(document)
+    try:
+        faithful = tomllib.loads(text) == table
+    except ValueError:
+        faithful = False
+    # tomlkit can misplace a table that is added among dotted keys; the values matter more than the comments.
+    return text if faithful else tomlkit.dumps(table)
+
+
+def _update(document: MutableMapping[str, Any], old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    for key in old.keys() - new.keys():
+        del document[key]
+    for key, value in new.items():
+        if isinstance(value, dict) and isinstance(old.get(key), dict):
+            _update(document[key], old[key], value)
+        elif key not in old or old[key] != value or type(old[key]) is not type(value):
+            if isinstance(old.get(key), dict):
+                del document[key]
+            document[key] = value
