@@ -68,5 +68,5 @@ def relax_dense(ws: Dense) -> int:
     if outcome == STUCK and node.exchange.iterations < node.budget.max_iterations:
         start_afresh(ws, RESCUE_ITERATIONS)
         outcome = solve_node(active_set, True)
-    active_set.is_interrupted = outcome == INFEASIBLE or outcome == STUCK  # noqa: SIM109
+    active_set.is_interrupted = outcome == INFEASIBLE or outcome == STUCK
     return EMPTY if outcome == INFEASIBLE else SOLVED

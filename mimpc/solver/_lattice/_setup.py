@@ -19,6 +19,8 @@ _ENUMERABLE = 2**14  # with so few points any search will do
 _MAX_FRAMES = 8
 _SINGULAR = 1e-3  # a pivot below this share of its diagonal entry gives too weak a bound
 _SHIFT = 0.01
+_INDICATOR = 0.1
+_LEAST_EIGENVALUE = 0.02  # the bounds hold the flat directions, so those must not make rho small
 
 
 def lattice_levels(problem: MIQP) -> list[Vec] | None:
@@ -121,12 +123,20 @@ def build_lattice(
 
 
 def _search_order(problem: MIQP) -> IntVec:
-    """Keep the discrete variables in order, and put each slack after the last one in its rows."""
-    position = np.arange(problem.n, dtype=np.float64)
+    """Keep the variables in order, but let each slack or indicator follow the last one in its rows.
+
+    An indicator comes last in all its rows and has little curvature: fixing it early shows its cost early.
+    """
+    position, curvature = np.arange(problem.n, dtype=np.float64), problem.P.diagonal()
     pattern = problem.A != 0
-    for j in np.flatnonzero(~problem.integer):
-        partners = np.flatnonzero(pattern[pattern[:, j]].any(axis=0) & problem.integer)
-        position[j] = partners[-1] + 0.5 if partners.size else -0.5
+    for j in range(problem.n):
+        is_partner = pattern[pattern[:, j]].any(axis=0) & problem.integer
+        is_partner[j] = False
+        partners = np.flatnonzero(is_partner)
+        if not problem.integer[j]:
+            position[j] = partners[-1] + 0.5 if partners.size else -0.5
+        elif partners.size and partners[-1] < j and curvature[j] <= _INDICATOR * curvature[partners].max():
+            position[j] = partners[-1] + 0.5
     return np.argsort(position, kind="stable").astype(np.int64)
 
 
@@ -161,7 +171,7 @@ def _step_sizes(P: Mat, A: Mat, rho: float | None) -> tuple[Vec, Vec]:
     diagonal = P.diagonal()
     if rho is None:
         eigenvalues = np.linalg.eigvalsh(P / np.sqrt(np.outer(diagonal, diagonal)))
-        rho = float(np.sqrt(max(eigenvalues[0], 1e-4) * eigenvalues[-1]))
+        rho = float(np.sqrt(max(eigenvalues[0], _LEAST_EIGENVALUE) * eigenvalues[-1]))
     return rho * diagonal, rho / (A**2 @ (1 / diagonal))
 
 

@@ -20,7 +20,7 @@ FRACTIONAL = 1e-6  # of the step between two levels; closer than this is not wor
 def learn(tree: Tree, bound: float) -> None:
     """Update the pseudo-cost of the branch that made the node in hand."""
     gain = (min(bound, tree.cutoff) - tree.parent_bound) / max(tree.distance, FRACTIONAL)
-    if (tree.kind == DOWN or tree.kind == UP) and abs(gain) < math.inf:  # noqa: SIM109
+    if (tree.kind == DOWN or tree.kind == UP) and abs(gain) < math.inf:
         side, j = tree.kind - DOWN, tree.variable
         tree.gain_count[side, j] += 1.0
         tree.gain[side, j] += (max(gain, 0.0) - tree.gain[side, j]) / tree.gain_count[side, j]
