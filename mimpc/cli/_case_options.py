@@ -27,7 +27,7 @@ PeriodsOption = Annotated[
 
 
 def case_from_options(
-    case: str,
+    case: "str | Case",
     assignments: Sequence[str] | None = None,
     *,
     horizon: int | None = None,

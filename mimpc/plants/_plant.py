@@ -127,7 +127,7 @@ class Plant(Table):
         return []
 
     def phase_quantities(self) -> dict[str, int]:
-        """Return the three-phase quantities whose phases can be limited, each with its alpha state's index."""
+        """Return the three-phase quantities that can be limited, each with its alpha state's index."""
         return {}
 
     def constraints(self) -> list[Constraint]:

@@ -1,4 +1,4 @@
-"""The base of everything that is a table in a case file: checked on creation, with errors that name the key."""
+"""The base of every table in a case file: checked on creation, with errors that name the key."""
 
 from collections.abc import Mapping
 from dataclasses import fields

@@ -7,6 +7,7 @@ from mimpc.sim._run import Record, Run
 from mimpc.sim._shipped import shipped_cases
 from mimpc.sim._simulate import DivergenceError, simulate
 from mimpc.sim._steppers import Controller
+from mimpc.sim._tail_cost import compute_tail
 
 __all__ = [
     "Case",
@@ -19,6 +20,7 @@ __all__ = [
     "Spread",
     "Tracking",
     "Violation",
+    "compute_tail",
     "distortion",
     "load_case",
     "shipped_cases",

@@ -34,7 +34,7 @@ class Case:
     Parameters
     ----------
     table
-        The tables of a case file, as nested dictionaries. Matrices may be arrays; ``version`` may be left out.
+        The tables of a case file, as dictionaries. Matrices may be arrays, and ``version`` may be left out.
     name
         For titles, messages and the names of result files.
     folder
@@ -172,7 +172,7 @@ class Case:
     def fingerprint(self) -> str:
         """Return a SHA-256 digest of the values, those in files included. Names and comments do not count."""
         values = with_files_read(self._table | {"description": ""}, self._folder, self._files)
-        # The order of a plant's named signals is the order of its matrices, which sorting the keys would hide.
+        # The order of a plant's named signals is that of its matrices, which sorting the keys would hide.
         order = [*self.plant.state_units(), *self.plant.input_table(), *self._scenario.signals]
         return hashlib.sha256(json.dumps([values, order], sort_keys=True).encode()).hexdigest()
 
@@ -199,6 +199,9 @@ class Case:
             write_text(copy, text)
         write_text(target, as_toml(table, self._text))
         return [target, *(target.with_name(copy.name) for copy in copies)]
+
+    def _data_paths(self) -> set[Path]:
+        return {(self._folder / reference["file"]).resolve() for reference in file_references(self._table)}
 
     def __repr__(self) -> str:
         return f"Case({self.name!r}, plant={type(self.plant).__name__}, horizon={self.horizon})"

@@ -67,7 +67,7 @@ def _checked(matrix: Any, path: Path) -> Mat:
 
 
 def read_profile(path: Path, column: str | None, default_column: str) -> dict[str, Any]:
-    """Return ``times``, ``values`` and the units in their headers. Time is the column so named, or the first."""
+    """Return ``times``, ``values`` and their headers' units. Time is the column so named, or the first."""
     table = read_table(path)
     width = table.values.shape[1]
     if width < 2:

@@ -173,7 +173,7 @@ def _profile(node: dict[str, Any], folder: Path, files: Files, name: str) -> dic
 
 
 def as_toml(table: dict[str, Any], template: str) -> str:
-    """Return the text of ``table``, with the comments and the order of ``template`` wherever it has the key."""
+    """Return the text of ``table``, with the comments and order of ``template`` wherever it has the key."""
     import tomlkit
 
     document = tomlkit.parse(template)

@@ -25,7 +25,7 @@ class Points:
     linear: bool = False
 
     def at(self, times: Vec, slack: float) -> Vec:
-        """A step that is due within ``slack`` has happened: 0.1 s is a sample although 4000 * 25e-6 is less."""
+        """A step that is due within ``slack`` has happened, so that rounding cannot make it a sample late."""
         if self.linear:
             return np.interp(times, self.times, self.values)
         return self.values[np.maximum(np.searchsorted(self.times, times + slack, side="right") - 1, 0)]

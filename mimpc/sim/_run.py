@@ -12,6 +12,7 @@ from mimpc._arrays import IntVec, Mat, Vec
 from mimpc._text import PathLike
 from mimpc.plants import Waveform
 from mimpc.sim._case import Case
+from mimpc.sim._export import result_paths, save_run
 from mimpc.sim._metrics import Metrics, measure
 from mimpc.sim._steppers import STATUS_NAMES, Log
 from mimpc.sim._trace import Trace
@@ -165,9 +166,9 @@ class Run:
         folder
             It is made if need be.
         """
-        from mimpc.sim._export import save_run
-
-        return save_run(self, Path(folder))
+        paths = result_paths(self.case, Path(folder))
+        save_run(paths, self._trace, self.figure(), self.summary())
+        return paths
 
     def __repr__(self) -> str:
         return f"Run({self.case.name!r}, steps={len(self.u)})"

@@ -73,7 +73,7 @@ def harmonic_content(trace: Trace, window: slice) -> HarmonicContent | None:
 
 
 def settling_time(error: Mat, size: float) -> float:
-    """Return the samples until the error stays within 5 % of ``size``, plus the ripple of the last quarter."""
+    """Return the samples until the error stays within 5 % of ``size`` plus the last quarter's ripple."""
     end = error[-(len(error) // 4) :]
     band = _SETTLED * size + np.ptp(end, axis=0).max() / 2
     outside = np.flatnonzero((np.abs(error) > band).any(axis=1))

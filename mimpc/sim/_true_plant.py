@@ -94,7 +94,7 @@ class TruePlant:
 
 
 def _segments(dt: float, substeps: int, dead_time: float) -> tuple[list[float], IntVec, IntVec, int]:
-    """Return the lengths; for each segment its length's index and whether it ends a substep; the dead count."""
+    """Return the lengths, each segment's length and whether it ends a substep, and how many are dead."""
     h = dt / substeps
     whole, rest = divmod(dead_time, h)
     if min(rest, h - rest) < 1e-9 * h:

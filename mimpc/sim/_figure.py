@@ -1,0 +1,79 @@
+"""The figure of a run. A long run is shown whole on the left, and in detail on the right."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mimpc.sim._metrics import Metrics
+from mimpc.sim._panels import Panels
+from mimpc.sim._steady import Stretches, harmonic_content
+from mimpc.sim._trace import Trace
+
+_LEGIBLE_STEPS = 300
+_MAX_PANELS = 7  # of waveforms, and of continuous inputs
+
+_Panel = Callable[[Axes, slice], None]
+
+
+def draw(trace: Trace, metrics: Metrics, name: str) -> Figure:
+    """Return the figure. It belongs to no window, so drawing needs no display."""
+    panels, stretches = Panels(trace), Stretches(trace)
+    whole, detail = slice(0, metrics.steps), _detail(trace, stretches, metrics.steps)
+    rows = _rows(trace, panels, zoomed=detail is not None)
+    content = harmonic_content(trace, stretches.window)
+    columns = 1 if detail is None else 2
+    height = len(rows) + 1 + (content is not None and detail is None)
+    figure = Figure(figsize=(8 if detail is None else 12, 0.7 + 1.6 * height), layout="constrained")
+    axes = figure.subplots(height, columns, squeeze=False)
+    rows.append((panels.effort, panels.effort))
+    for column, steps in enumerate([whole] if detail is None else [whole, detail]):
+        shown = rows[:-1] if column and content else rows
+        for row, pair in enumerate(shown):
+            pair[column](axes[row, column], steps)
+            panels.time_axis(axes[row, column], steps, labelled=row == len(shown) - 1)
+            if detail is not None and column == 0:
+                axes[row, 0].axvspan(*panels.span(detail), color="0.5", alpha=0.15, linewidth=0, zorder=0)
+            if column and pair[0] is pair[1] and (legend := axes[row, 1].get_legend()):
+                legend.remove()
+    if content is not None:
+        panels.spectrum(axes[-1, -1], content)
+    if detail is not None:
+        axes[0, 0].set_title("Whole run", loc="left", fontsize="medium")
+        axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium")
+    figure.align_ylabels()
+    figure.suptitle(_title(name, trace, metrics), parse_math=False)
+    return figure
+
+
+def _rows(trace: Trace, panels: Panels, *, zoomed: bool) -> list[tuple[_Panel, _Panel]]:
+    inputs = trace.wiring.inputs
+    continuous = [name for name, each in inputs.items() if each.levels is None]
+    single: list[_Panel] = [partial(panels.waveform, name) for name in list(trace.waveforms)[:_MAX_PANELS]]
+    single += [partial(panels.continuous_input, name) for name in continuous[:_MAX_PANELS]]
+    rows = [(panel, panel) for panel in single]
+    if any(each.is_switch for each in inputs.values()):
+        rows.append((panels.switching_frequency if zoomed else panels.positions, panels.positions))
+    return rows
+
+
+def _detail(trace: Trace, stretches: Stretches, steps: int) -> slice | None:
+    """Return the steps around the first change, or else the last ones; None if all are legible."""
+    bases, dt = trace.wiring.plant.bases, trace.wiring.scenario.dt
+    length = _LEGIBLE_STEPS // 2 if bases is None else round(1.6 / (bases.rated_frequency * dt))
+    if steps <= max(_LEGIBLE_STEPS, length):
+        return None
+    first = next((each.start for each in stretches.after_changes if each.start), steps)
+    start = int(np.clip(first - length // 6, 0, steps - length))
+    return slice(start, start + length)
+
+
+def _title(name: str, trace: Trace, metrics: Metrics) -> str:
+    parts = [f"{name}: horizon {trace.wiring.table.horizon}"]
+    if metrics.thd_percent is not None:
+        parts.append(f"THD {metrics.thd_percent:.2f} %")
+    if (rate := metrics.switching_frequency_hz) is not None and rate >= 1:
+        parts.append("switching at " + (f"{rate / 1e3:.1f} kHz" if rate >= 1e4 else f"{rate:.0f} Hz"))
+    return ", ".join(parts)
