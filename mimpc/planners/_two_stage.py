@@ -41,6 +41,8 @@ class Scenario:
 
     def __init__(self, probability: float, recourse: MIQP | Milp, T: MatrixLike, name: str = "") -> None:
         milp = as_milp(recourse, "recourse")
+        if isinstance(recourse, MIQP) and recourse.maximize:
+            raise InputError("recourse must be a minimisation; pass maximize to TwoStageProblem instead")
         if not (isinstance(recourse, Milp) and sparse.issparse(T)):  # the readers' data is already checked
             T = T if sparse.issparse(T) else as_matrix(T, "T", milp.m)
             T = as_problem_matrix(T, "T", milp.m, np.shape(T)[-1])

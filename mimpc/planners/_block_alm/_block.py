@@ -53,8 +53,8 @@ class BaseBlock(ABC):
     ) -> Answer:
         """Minimise the augmented Lagrangian (15a). ``others`` is the load of the other blocks on ``rows``.
 
-        Each variable pays for the penalty that it would add alone. That is (18), and it is exact where a point
-        has at most one non-zero variable in each row.
+        Each variable pays for the penalty that it would add alone. That is (18), and it is exact where a
+        point has at most one non-zero variable in each row.
         """
         before = rows.excess(others) ** 2
         if self._is_unit:

@@ -1,7 +1,7 @@
 """The Lagrangian bound (2), at multipliers from the linear relaxation of the packing problem (27).
 
-Any multipliers give a valid bound once every oracle has bounded its subproblem. The relaxation's duals tend to
-the best ones as the oracles' answers join the pool, which is column generation.
+Any multipliers give a valid bound once every oracle has bounded its subproblem. The relaxation's duals tend
+to the best ones as the oracles' answers join the pool, which is column generation.
 """
 
 import math
@@ -20,7 +20,7 @@ from mimpc.solver import Status
 
 _POINTS_PER_SEARCH = 30
 _SMOOTHING = 0.7  # the weight of the best multipliers so far against the relaxation's, which jump about
-_MOST_FAILURES = 5  # of the oracles to prove a bound within their limits on effort
+_MOST_FAILURES = 8  # of the oracles to prove a bound within their limits on effort
 
 
 class LagrangianBound:
@@ -32,15 +32,15 @@ class LagrangianBound:
         self._steps_per_unit = _steps_per_unit(pool.blocks)
         self._easy = np.zeros(pool.m) if parts.easy_multipliers is None else parts.easy_multipliers
         self.multipliers = self._easy
-        self._estimate = (
-            -math.inf
-        )  # of the Lagrangian at `multipliers`; too high where an oracle is a heuristic
+        self.estimate = -math.inf  # of the Lagrangian there; too high where an oracle is a heuristic
+        self._easy_value = -math.inf
         self._failures = 0
         self.finished = False
 
     def start(self) -> None:
         """Prove a first, weak bound."""
         self._evaluate(self._easy, exact=True)
+        self._easy_value = self.estimate
 
     def step(self) -> None:
         """Solve the relaxation, and ask the oracles for points that would improve it."""
@@ -57,27 +57,26 @@ class LagrangianBound:
         self._evaluate(smoothed, exact=False)
         if relaxation.can_improve():
             return
-        proven = self._evaluate(relaxation.multipliers, exact=False)
-        if not relaxation.can_improve() and not proven:
-            proven = self._evaluate(relaxation.multipliers, exact=True)
+        if not self._evaluate(relaxation.multipliers, exact=False) and not relaxation.can_improve():
+            self._evaluate(relaxation.multipliers, exact=True)
         if relaxation.can_improve():
             return
-        if not proven:
-            self._retreat(relaxation.multipliers)
         self.finished = relaxation.is_feasible or self._proves_infeasible() or not relaxation.raise_penalty()
 
     def certify(self) -> None:
-        """Turn the best estimate into a bound, where only heuristics have been asked so far."""
-        if self._estimate > self._monitor.bound + 1e-6 * abs(self._estimate):
-            multipliers = self.multipliers
-            if not self._evaluate(multipliers, exact=True):
-                self._retreat(multipliers)
+        """Turn the best estimate into a bound, where mostly heuristics have been asked so far.
 
-    def _retreat(self, multipliers: Vec) -> None:
-        """Move towards the easy multipliers until the oracles can prove a bound."""
-        for share in (0.85, 0.6):
-            if self._evaluate(share * multipliers + (1 - share) * self._easy, exact=True):
+        Towards the easy multipliers, oracles that failed can succeed, and points that they missed count less.
+        """
+        multipliers, estimate = self.multipliers, self.estimate
+        for share in (1.0, 0.9, 0.6):
+            if self._monitor.bound >= share * estimate + (1 - share) * self._easy_value - 1e-6 * abs(
+                estimate
+            ):
                 return
+            self._evaluate(
+                multipliers if share == 1 else self._easy + share * (multipliers - self._easy), exact=True
+            )
 
     def _evaluate(self, multipliers: Vec, *, exact: bool) -> bool:
         """Minimise the Lagrangian block by block; return whether that proved a bound."""
@@ -93,8 +92,8 @@ class LagrangianBound:
             found = [self._pool.add(j, x) for x in answer.points]
             bound += block.copies * answer.bound
             estimate += block.copies * min((cost[c.variables] @ c.values for c in found), default=-math.inf)
-        if estimate > self._estimate or multipliers is self.multipliers:
-            self.multipliers, self._estimate = multipliers, estimate
+        if estimate > self.estimate or multipliers is self.multipliers:
+            self.multipliers, self.estimate = multipliers, estimate
         if not math.isfinite(bound):
             self._failures += exact
             return False

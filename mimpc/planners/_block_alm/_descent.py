@@ -1,4 +1,4 @@
-"""Block coordinate descent on the augmented Lagrangian (3), with the classical or the proximal linear update."""
+"""Block coordinate descent on the augmented Lagrangian (3), by classical or proximal linear updates."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -11,8 +11,8 @@ from mimpc.planners._block_alm._pool import Candidate, Pool
 from mimpc.planners._block_alm._rows import LinkingRows
 from mimpc.planners._monitor import Monitor
 
-# 1 / tau, in units of rho times a column's squared norm. The paper's safe step, 1 / (rho |A|^2), moves nothing.
-_PROXIMAL_WEIGHT = 0.3
+# 1 / tau, in units of rho times a column's squared norm. The paper's step, 1 / (rho |A|^2), moves nothing.
+_PROXIMAL_WEIGHT = 0.03
 
 
 class Descent:

@@ -14,7 +14,7 @@ from mimpc.planners._milp import FEASIBILITY, Milp, as_milp
 from mimpc.problem import MIQP
 from mimpc.solver import Status
 
-# HiGHS has no integer quadratics, so the square of a violation is interpolated between these multiples of a unit.
+# HiGHS has no integer quadratics, so a squared violation is interpolated between these numbers of units.
 _BREAKS = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 32, 64, 256], dtype=np.float64)
 
 
@@ -48,7 +48,7 @@ class MILPBlock(BaseBlock):
     def _classical(
         self, prices: Vec, others: Vec, rows: LinkingRows, rho: float, time_limit: float
     ) -> Answer:
-        """Minimise (15a) itself: exactly for whole violations up to 4 units, and between the breaks beyond."""
+        """Minimise (15a) itself: exactly for whole violations up to 4 units, and by chords beyond."""
         slopes = rho / 2 * np.outer(self._units, _BREAKS[1:] + _BREAKS[:-1]).ravel()
         model = self._penalised
         model.set_costs(np.arange(model.n), np.concatenate([self._priced(prices), slopes, slopes]))

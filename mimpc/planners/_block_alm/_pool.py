@@ -67,7 +67,7 @@ class Pool:
         return load
 
     def table(self) -> tuple[Vec, sparse.csc_array]:
-        """Return the costs and columns of (27): the linking rows, then a row per block that counts its points."""
+        """Return the costs and columns of (27): the linking rows, then one per block to count its points."""
         if new := self.candidates[self._costs.size :]:
             rows = np.concatenate([part for c in new for part in (c.rows, [self.m + c.block])])
             values = np.concatenate([part for c in new for part in (c.load, [1.0])])

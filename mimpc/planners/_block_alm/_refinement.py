@@ -46,7 +46,7 @@ class Refinement(Generic[Plan]):
                 self.best = list(chosen)
 
     def sweep(self, iterate: list[Candidate], multipliers: Vec) -> None:
-        """Keep each block's point if it fits beside the earlier ones, or else its best past point that does."""
+        """Keep each block's point if it fits with the earlier ones, or else its best past one that does."""
         self.offer(iterate)
         if self._parts.sweep is None:
             first = np.array([candidate.index for candidate in iterate], dtype=np.int64)
@@ -72,13 +72,17 @@ class Refinement(Generic[Plan]):
         room = np.concatenate([self._parts.rows.u + ROW_TOLERANCE, self._pool.copies])
         taken = np.zeros(self._pool.copies.sum(), dtype=np.int64)
         starts, rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
-        count = first_fit(starts, rows, columns.data, np.concatenate(orders), room, taken)
+        order = np.concatenate(orders)
+        # A point with no load always fits, and would take every copy of its block: it goes last.
+        order = order[np.argsort(np.diff(starts)[order] == 1, kind="stable")]
+        count = first_fit(starts, rows, columns.data, order, room, taken)
         return [self._pool.candidates[index] for index in taken[:count]]
 
     def _complete(self, partial: list[Candidate], iterate: list[Candidate]) -> None:
-        """Make a plan of a partial choice. The paper sets the other blocks to zero, which fits only packing rows.
+        """Make a plan of a partial choice.
 
-        Here they start at the iterate, and descent with a prohibitive penalty moves them out of conflict.
+        The paper sets the other blocks to zero, which fits only packing rows. Here they start at the iterate,
+        and descent with a prohibitive penalty moves them out of conflict.
         """
         spare: list[list[Candidate]] = [[] for _ in self._pool.blocks]
         for candidate in partial:
@@ -86,6 +90,7 @@ class Refinement(Generic[Plan]):
         picks = [spare[old.block].pop() if spare[old.block] else None for old in iterate]
         chosen = [pick or old for pick, old in zip(picks, iterate, strict=True)]
         self.offer(chosen)
+        self._monitor.check_time()
         if self._parts.sweep is not None:
             if points := self._parts.sweep([self._pool.point(candidate) for candidate in chosen]):
                 self.offer([self._pool.add(old.block, x) for old, x in zip(iterate, points, strict=True)])

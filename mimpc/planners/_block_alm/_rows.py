@@ -13,7 +13,7 @@ ROW_TOLERANCE = 1e-7
 class LinkingRows:
     """``l <= load <= u``, where the load is the sum of ``A_j x_j`` over the blocks.
 
-    The paper has upper limits only. Here a multiplier is positive on an upper limit and negative on a lower one.
+    The paper has upper limits only. Here a multiplier is positive on an upper limit, negative on a lower.
     """
 
     l: Vec

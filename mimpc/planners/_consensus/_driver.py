@@ -1,5 +1,6 @@
 """The course of a run: each scenario alone, then the method's iterations, then the polish."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -47,14 +48,15 @@ def drive(
         run.deadline = monitor.deadline
         if not monitor.done and polish:
             polish_plan(run)
-        if not monitor.done and monitor.plan is None:
+        # A scenario that is unbounded alone gives no bound, and only the whole problem can say why.
+        if not monitor.done and (monitor.plan is None or monitor.bound == -math.inf):
             solve_whole(run)
         monitor.stop(reason if monitor.remaining > 0 else StopReason.TIME_LIMIT)
     return monitor.result()
 
 
 def _iterate(run: Run, iterations: Iterator[float], max_iterations: int) -> StopReason:
-    monitor, best, closest, idle = run.monitor, float("inf"), float("inf"), 0
+    monitor, best, closest, idle = run.monitor, math.inf, math.inf, 0
     for count, residual in enumerate(iterations, start=1):
         monitor.record(residual, monitor.method)
         idle += 1

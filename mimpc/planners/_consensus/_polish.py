@@ -34,7 +34,7 @@ def polish_plan(run: Run) -> None:
 
 
 def solve_whole(run: Run) -> None:
-    """The last resort without a plan: the extensive form finds one, or proves that there is none."""
+    """The last resort without a plan or a bound: the extensive form gives both, or proves why not."""
     if not _is_small(run):
         return
     model = HighsModel(_whole(run), mip_rel_gap=run.monitor.rel_gap, mip_max_stall_nodes=_FINAL_NODES)

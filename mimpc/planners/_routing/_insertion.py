@@ -1,6 +1,7 @@
-"""Compiled repair of routes: cheapest insertion, and a polish that removes strings of customers to reinsert them.
+"""Compiled repair of routes: cheapest insertion, and a polish that reinserts strings of customers.
 
-The polish follows Christiaens and Vanden Berghe, "Slack Induction by String Removals for Vehicle Routing Problems".
+The polish follows Christiaens and Vanden Berghe, "Slack Induction by String Removals for Vehicle Routing
+Problems".
 """
 
 import math

@@ -16,6 +16,9 @@ from mimpc._jit import entry, inlined
 
 Bits = NDArray[np.uint64]
 
+_EXTENSIONS = 8  # of a label in the heuristic search
+_LOAD_SLACK = 0.1  # the share of the capacity that its dominance overlooks
+
 
 class Network(NamedTuple):
     """The nodes as one direction of the search sees them."""
@@ -50,17 +53,16 @@ def grow(
     memory: Bits,
     labels: Labels,
     until: float,
-    width: int,
+    rivals: int,
     work: int,
 ) -> int:
     """Settle the undominated paths that end by time ``until``; return the work left, negative if cut short.
 
-    ``successors[i]`` lists the customers in the order to try them. A ``width`` above 0 makes the search a
-    heuristic: a label gets that many extensions, and dominance ignores the visits and small differences in load.
+    ``successors[i]`` lists the customers in the order to try them. ``rivals`` above 0 makes the search a
+    heuristic: a label gets few extensions, and is dropped once that many beat it in all but their visits.
     """
     words = memory.shape[1]
-    slack = 0.1 * net.capacity if width else 0.0
-    compared = 0 if width else words
+    slack = _LOAD_SLACK * net.capacity if rivals else 0.0
     for i in range(labels.count.size):
         labels.count[i] = 0
     for w in range(words):
@@ -72,7 +74,7 @@ def grow(
         label = _pop(labels, waiting)
         waiting -= 1
         i = labels.node[label]
-        rank = _rank(labels, label, slack, compared)
+        rank = _rank(labels, label, slack, rivals)
         work -= abs(rank) + successors.shape[1]
         if rank < 0:
             continue
@@ -97,14 +99,14 @@ def grow(
             for w in range(words):
                 labels.seen[made, w] = labels.seen[label, w] & memory[j, w]
             labels.seen[made, j >> 6] |= np.uint64(1) << np.uint64(j & 63)
-            rank = _rank(labels, made, slack, compared)
+            rank = _rank(labels, made, slack, rivals)
             work -= abs(rank) + 4
             if rank >= 0:
                 _push(labels, waiting, made)
                 waiting += 1
                 made += 1
             extensions += 1
-            if extensions == width and i != 0:
+            if rivals and extensions == _EXTENSIONS and i != 0:
                 break
     return max(work, 0)
 
@@ -113,7 +115,7 @@ def grow(
 def join(
     net: Network, price: Mat, ahead: Labels, behind: Labels, middle: float, work: int, cost: Vec, pair: IntVec
 ) -> int:
-    """Join paths from the depot to paths back to it, on the arc that passes time ``middle`` or ends the route.
+    """Join paths from the depot to paths back, on the arc that passes time ``middle`` or ends the route.
 
     Fills ``cost`` and ``pair`` (forward label, backward label) with cheap routes of negative cost, among them
     the cheapest; unused places have cost 0. Returns the work left, negative if cut short.
@@ -152,7 +154,7 @@ def join(
 
 
 @inlined
-def _rank(labels: Labels, label: int, slack: float, words: int) -> int:
+def _rank(labels: Labels, label: int, slack: float, rivals: int) -> int:
     """Return the label's place among the settled ones of its node, or a negative number if one dominates it.
 
     Labels are settled in order of time, so a settled one is never later.
@@ -164,9 +166,10 @@ def _rank(labels: Labels, label: int, slack: float, words: int) -> int:
         other = labels.settled[node, k]
         if labels.load[other] <= load:
             extra = np.uint64(0)
-            for w in range(words):
+            for w in range(labels.seen.shape[1]):
                 extra |= labels.seen[other, w] & ~labels.seen[label, w]
-            if extra == 0:
+            rivals -= 1
+            if extra == 0 or rivals == 0:
                 return -1 - k
     return int(labels.count[node])
 

@@ -10,7 +10,7 @@ from mimpc.planners._block_alm._block import Answer, BaseBlock
 from mimpc.planners._routing._arcs import point_of
 from mimpc.planners._routing._labelling import Labels, Network, grow, join
 
-_WIDTH = 8  # extensions of a label in the heuristic search
+_RIVALS = 6  # that a label survives when the heuristic search is asked for many routes
 _LABELS = 400_000  # in each direction
 _WORK = 300_000_000  # comparisons in one search
 _WORK_PER_SECOND = 100_000_000  # a low estimate, by which a search keeps a time limit
@@ -22,8 +22,9 @@ class VehicleBlock(BaseBlock):
 
     def __init__(self, net: Network, distance: Mat, vehicles: int) -> None:
         nodes = len(distance)
-        entering = sparse.kron(np.ones((1, nodes)), sparse.eye_array(nodes - 1, nodes, k=1), format="csc")
-        super().__init__(distance.reshape(-1), sparse.csc_array(entering), vehicles)
+        tails, rows = np.nonzero(1 - np.eye(nodes, nodes - 1, k=-1))
+        entries = np.ones(rows.size), (rows, tails * nodes + rows + 1)
+        super().__init__(distance.reshape(-1), sparse.csc_array(entries, (nodes - 1, nodes**2)), vehicles)
         self._net, self._nodes = net, nodes
         self._ahead, self._behind = _new_labels(nodes), _new_labels(nodes)
         self._customers = np.tile(np.arange(1, nodes), (nodes, 1))
@@ -51,12 +52,16 @@ class VehicleBlock(BaseBlock):
     def _heuristic(self, price: Mat, count: int, work: int) -> list[list[int]]:
         """Search forwards only, along each node's cheapest arcs."""
         successors = np.argsort(price[:, 1:], axis=1) + 1
-        grow(self._net, price, successors, self._full_memory, self._ahead, math.inf, _WIDTH, work)
-        grow(self._mirror, price, successors, self._full_memory, self._behind, -math.inf, _WIDTH, _WORK)
+        grow(
+            self._net, price, successors, self._full_memory, self._ahead, math.inf, min(count, _RIVALS), work
+        )
+        grow(self._mirror, price, successors, self._full_memory, self._behind, -math.inf, 1, _WORK)
         return self._join(self._net, price, math.inf, count, _WORK)[0]
 
     def _exact(self, price: Mat, count: int, work: int) -> tuple[list[list[int]], float]:
         """Search from both ends, and tighten the relaxation until its cheapest route is a real one."""
+        if price.min() >= 0:
+            return [], 0.0
         routes: list[list[int]] = []
         bound, mirrored = -math.inf, price.T.copy()
         while True:

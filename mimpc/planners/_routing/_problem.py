@@ -130,7 +130,8 @@ class RoutingProblem(Decomposable[list[list[int]]]):
                 yield f"reaches {place} at {time:g}, after its due time of {self.due[j]:g}"
 
     def __repr__(self) -> str:
-        return f"RoutingProblem({self.customers} customers, {self.vehicles} vehicles of capacity {self.capacity:g})"
+        fleet = f"{self.vehicles} vehicles of capacity {self.capacity:g}"
+        return f"RoutingProblem({self.customers} customers, {fleet})"
 
 
 def _per_customer(value: ArrayLike, name: str, nodes: int) -> Vec:

@@ -28,11 +28,11 @@ def read_solomon(path: PathLike, *, customers: int | None = None, decimals: int 
     Parameters
     ----------
     path
-        A text file with a VEHICLE section (number and capacity) and a CUSTOMER table whose row 0 is the depot.
+        A file with a VEHICLE section (number and capacity) and a CUSTOMER table whose row 0 is the depot.
     customers
         Keep only the first so many customers, as the usual 25- and 50-customer problems do.
     decimals
-        Truncate each Euclidean distance to so many decimals, as the published optima do. None keeps them whole.
+        Truncate each Euclidean distance to so many decimals, as the published optima do. None cuts nothing.
     """
     keep = None if customers is None else as_count(customers, "customers", minimum=1, maximum=MAX_CUSTOMERS)
     digits = None if decimals is None else as_count(decimals, "decimals", maximum=9)

@@ -1,4 +1,6 @@
-"""Sweeping for routes, whose linking rows are equalities: dropping a vehicle would leave customers unserved."""
+"""Sweeping for routes, whose linking rows are equalities: dropping one would leave customers unserved."""
+
+from itertools import cycle
 
 import numpy as np
 
@@ -9,7 +11,9 @@ from mimpc.planners._routing._insertion import Fleet, repair
 from mimpc.planners._routing._labelling import Network
 
 _POLISH_STEPS = 2000
-_HEAT = 0.5  # times the typical distance to a near customer
+_LONG_POLISH_EVERY = 10  # calls
+_LONG_POLISH_WORK = 2_500_000  # steps times customers
+_HEAT = 1.2  # times the typical distance to a near customer
 
 
 class RouteSweep:
@@ -30,9 +34,11 @@ class RouteSweep:
         vehicle, queue = np.zeros((2, nodes), np.int64)
         seed = random.integers(1, 2**31 - 1, size=1)
         self._fleet = Fleet(stops, size, earliest, latest, load, length, vehicle, touched, queue, seed)
-        self._steps = 0
+        self._steps = cycle([0])
         self([])  # compiles
-        self._steps = _POLISH_STEPS if polish else 0
+        if polish:
+            longer = min(_LONG_POLISH_WORK // nodes, 250 * nodes)
+            self._steps = cycle([_POLISH_STEPS] * (_LONG_POLISH_EVERY - 1) + [longer])
 
     def __call__(self, points: list[Point]) -> list[Point] | None:
         start, best = np.zeros((2, *self._fleet.stops.shape), dtype=np.int64)
@@ -42,7 +48,7 @@ class RouteSweep:
             served.update(route)
             start[v, 1 : len(route) + 1] = route
         if repair(
-            self._net, self._distance, self._nearest, self._fleet, start, best, self._steps, self._heat
+            self._net, self._distance, self._nearest, self._fleet, start, best, next(self._steps), self._heat
         ):
             return None
         return [point_of(stops[1 : stops.index(0, 1)], len(self._distance)) for stops in best.tolist()]

@@ -198,12 +198,12 @@ def _probability(line: Line, position: int) -> float:
 
 def _check_probabilities(distribution: Distribution) -> None:
     outcomes = list(distribution.outcomes.values())
-    total, count = math.fsum(outcome.probability for outcome in outcomes), len(outcomes)
+    shares = [outcome.probability for outcome in outcomes if outcome.probability > 0]
+    total = math.fsum(shares)
     if abs(total - 1) <= PROBABILITY_ROUNDING * (1 + 1e-9):
         return
     # Equal shares that were rounded, such as 0.33 three times, err in one direction.
-    shares = {outcome.probability for outcome in outcomes}
-    if abs(total - 1) < 0.025 and any(shares == {round(1 / count, digits)} for digits in range(2, 9)):
+    if abs(total - 1) < 0.025 and any(set(shares) == {round(1 / len(shares), k)} for k in range(2, 9)):
         return
     where = f"lines {outcomes[0].line.number} to {outcomes[-1].line.number}"
     raise outcomes[-1].line.error(

@@ -1,8 +1,8 @@
 """Timetabling in block form (38): a path for each train, linked by cliques of conflicting runs.
 
-A train has a 0/1 variable for each section and delay. It holds each checkpoint of the section for one headway,
-and a row lets one train hold a checkpoint at a time. The section's ends give the headways (38e). Further
-checkpoints forbid overtaking (38f): they lie so close that no train can gain two headways between them.
+A train has a 0/1 variable for each section and delay. It holds each checkpoint of the section for one
+headway, and a row lets one train hold a checkpoint at a time. The section's ends give the headways (38e).
+Further checkpoints forbid overtaking (38f): they lie so close that no train gains two headways between them.
 """
 
 from collections import defaultdict
@@ -65,7 +65,7 @@ def _departures(train: Train, x: Point) -> list[int] | None:
 
 
 def _checkpoints_held(problem: TimetableProblem) -> list[tuple[IntVec, IntVec]]:
-    """Return for each train the keys of (checkpoint, time) that it may hold, and the variable that holds each."""
+    """Return for each train the keys of (checkpoint, time) that it may hold, and the variable for each."""
     run_times = defaultdict(list)
     for train in problem.trains:
         for section, run in enumerate(train.run_times.tolist(), train.origin):

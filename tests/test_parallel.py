@@ -1,0 +1,53 @@
+import os
+
+import pytest
+
+from mimpc import InputError
+from mimpc._parallel import Pool
+
+
+@pytest.fixture(params=["here", "processes", "cluster"])
+def where(request):
+    if request.param == "cluster":
+        return {"scheduler": request.getfixturevalue("dask_scheduler")}
+    return {"workers": 2} if request.param == "processes" else {}
+
+
+def test_results_keep_their_order_and_workers_their_context(where):
+    def job(seen, item):
+        seen.append(item)
+        return item**2, os.getpid(), len(seen)
+
+    with Pool([], **where) as pool:
+        results = pool.map(job, range(6)) + pool.map(job, range(6, 12))
+        assert pool.map(job, []) == []
+    squares, processes, counts = zip(*results, strict=True)
+    assert squares == tuple(k**2 for k in range(12))
+    assert (os.getpid() in processes) == (not where)
+    assert counts.count(1) == len(set(processes))
+
+
+def test_a_job_s_error_reaches_the_caller(where):
+    with Pool(1, **where) as pool, pytest.raises(ZeroDivisionError):
+        pool.map(lambda top, item: top / item, [1, 0, 2])
+
+
+def test_a_stream_can_be_left_early(where):
+    with Pool(10, **where) as pool:
+        stream = pool.stream(lambda base, item: base + item, range(8))
+        index, result = next(stream)
+        stream.close()
+    assert result == 10 + index
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 0}, "at least 1"),
+        ({"workers": 2, "scheduler": "x"}, "not both"),
+        ({"scheduler": " "}, "empty"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(InputError, match=message), Pool(None, **options):
+        pass
