@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mimpc._errors import InputError as InputError
     from mimpc._errors import UnsupportedError as UnsupportedError
+    from mimpc.codegen import CompiledMPC as CompiledMPC
+    from mimpc.codegen import generate_c as generate_c
     from mimpc.control import MPC as MPC
     from mimpc.control import Constraint as Constraint
     from mimpc.control import KalmanObserver as KalmanObserver
@@ -38,6 +40,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "_errors",
     "UnsupportedError": "_errors",
+    "CompiledMPC": "codegen",
+    "generate_c": "codegen",
     "MPC": "control",
     "Constraint": "control",
     "KalmanObserver": "control",

@@ -1,1 +1,6 @@
-"""."""
+"""Writes a controller as C for microcontrollers, and runs that C in place of the controller."""
+
+from mimpc.codegen._compiled import CompiledMPC
+from mimpc.codegen._generate import GeneratedCode, generate_c
+
+__all__ = ["CompiledMPC", "GeneratedCode", "generate_c"]

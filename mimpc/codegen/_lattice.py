@@ -1,0 +1,199 @@
+"""The data of the search with inherited bounds, taken from the Python solver's own set-up."""
+
+import itertools
+import math
+import operator
+
+import numpy as np
+
+from mimpc._arrays import Mat, Vec
+from mimpc.codegen._program import Program, lower_columns, lower_rows
+from mimpc.control._parametric import ParametricController, ParametricMIQP
+from mimpc.solver import Settings
+from mimpc.solver._engine import LatticeEngine
+from mimpc.solver._lattice import _admm, _search
+from mimpc.solver._lattice._setup import lattice_levels
+from mimpc.solver._lattice._workspace import Lattice
+
+_FEW_LEVELS = 5  # up to here, the loop over the levels is unrolled
+# Costs this close, relative to their size, count as equal, so that rounding does not decide a tie.
+_TIE = {"float32": 1e-5, "float64": 1e-13}
+
+
+def shared_lattices(data: ParametricController, settings: Settings) -> list[Lattice]:
+    """Return each model's search; none unless all suit it, with the same variables in the same order."""
+    lattices = []
+    for entry in data.problems:
+        levels = lattice_levels(entry.problem) if settings.inherited_bounds else None
+        if levels is None:
+            return []
+        lattices.append(LatticeEngine(entry.problem, settings, levels).workspace)
+    return lattices if all(np.array_equal(ws.order, lattices[0].order) for ws in lattices) else []
+
+
+def describe_lattice(
+    program: Program, data: ParametricController, settings: Settings, lattices: list[Lattice]
+) -> None:
+    """Add the search's features, sizes and tables."""
+    precision, first = program.precision, lattices[0]
+    program.order = first.order
+    program.constants |= {"TIE": _TIE[precision.name], "ROUNDOFF": max(1e-14, 4 * precision.epsilon)}
+    # A gap that ties already cover needs no objective, and so no offset.
+    program.features["HAS_REL_GAP"] = settings.rel_gap > _TIE[precision.name]
+    _describe_levels(program, first)
+    _describe_cost(program, data, lattices)
+    _describe_rows(program, data, lattices)
+    _describe_admm(program, settings, lattices)
+
+
+def _describe_levels(program: Program, ws: Lattice) -> None:
+    levels, counts = np.split(ws.levels, ws.level_start[1:-1]), np.diff(ws.level_start)
+    are_few = 0 < counts[0] <= _FEW_LEVELS and all(np.array_equal(values, levels[0]) for values in levels)
+    program.features |= {"HAS_FEW_LEVELS": bool(are_few), "HAS_SLACKS": not counts.all()}
+    program.constants["LEVELS"] = int(counts[0])
+    # Each variable leaves all levels but one open: once off the trunk, and once off the path.
+    branches = int(np.maximum(counts - 1, 0).sum())
+    program.dimensions |= {"BRANCHES": branches + 1, "OPEN_NODES": 2 * branches + 2}
+    program.add_table(
+        "level_start", "Where each variable's levels start. A slack has none.", [ws.level_start]
+    )
+    program.add_table("levels", "The levels of the variables.", [levels[0] if are_few else ws.levels])
+
+
+def _describe_cost(program: Program, data: ParametricController, lattices: list[Lattice]) -> None:
+    n = lattices[0].n
+    centres, offsets = zip(*map(_centres_and_offset, data.problems, lattices), strict=True)
+    program.add_map("centre", "The unconstrained optimum, times L.", centres)
+    program.add_map("offset", "Times the parameters once more, this is the cost of that optimum.", offsets)
+    program.features["HAS_SHIFT"] = any(ws.shift.any() for ws in lattices)
+    for name, comment, values in (
+        (
+            "L",
+            "P = L'DL. The rows of L, before its unit diagonal.",
+            lambda ws: lower_rows(ws.L[:n, :n], diagonal=False),
+        ),
+        (
+            "L_columns",
+            "Its columns, the last one first.",
+            lambda ws: lower_columns(ws.L[:n, :n], diagonal=False),
+        ),
+        ("half_D", "D / 2.", lambda ws: ws.D[:n] / 2),
+        ("D_inverse", "1 / D.", lambda ws: ws.D_inverse[:n]),
+        ("shift", "Makes P definite.", lambda ws: ws.shift[:n]),
+        ("shift_lb", "The bounds in the shift's term.", lambda ws: np.where(ws.shift, ws.lb, 0.0)[:n]),
+        ("shift_ub", "", lambda ws: np.where(ws.shift, ws.ub, 0.0)[:n]),
+        ("quadratic_size", "The largest |x'Px| / 2, for the rounding error.", lambda ws: ws.quadratic_size),
+        ("lb", "The bounds of the variables.", lambda ws: ws.lb[:n]),
+        ("ub", "", lambda ws: ws.ub[:n]),
+    ):
+        program.add_table(name, comment, [values(ws) for ws in lattices])
+
+
+def _centres_and_offset(entry: ParametricMIQP, ws: Lattice) -> tuple[Mat, Mat]:
+    """Write the cost as |L x - centres p|^2_D / 2 + p' offset p, plus the shift's term."""
+    n, linear = ws.n, entry.q_map[ws.order]
+    linear[:, -1] -= ws.shift_slope[:n]
+    solve = -ws.D_inverse[:n, None] * ws.L_inverse[:n, :n].T
+    centres = solve @ linear
+    centres[np.abs(centres) < 1e-14 * (np.abs(solve) @ np.abs(linear))] = 0.0  # rounding errors
+    offset = entry.offset_map - centres.T @ (ws.D[:n, None] / 2 * centres)
+    offset[-1, -1] += ws.shift_constant.sum()
+    return centres, np.tril(offset) + np.tril(offset, -1)
+
+
+def _describe_rows(program: Program, data: ParametricController, lattices: list[Lattice]) -> None:
+    first, m = lattices[0], max(ws.m for ws in lattices)
+    has_steps = not program.features["HAS_SLACKS"] and all(
+        _has_only_step_rows(data, entry, ws) for entry, ws in zip(data.problems, lattices, strict=True)
+    )
+    is_general = not has_steps and (first.row_count > 0 or program.features["HAS_SLACKS"])
+    program.features |= {"HAS_STEP_ROWS": has_steps, "HAS_GENERAL_ROWS": is_general, "HAS_LINKS": m > 0}
+    program.dimensions |= {"M": m, "ROWS": m if has_steps else max(first.row_count, 1)}
+    epsilon, step = program.precision.epsilon, float(data.inputs.max_step[0])
+    program.constants |= {
+        "MAX_STEP": step,
+        "REACH": float(step + max(first.tolerance.max(), 4 * epsilon * np.abs(first.levels).max())),
+        "EMPTY_ROW_TOLERANCE": _search.EMPTY_ROW_TOLERANCE,
+    }
+    if is_general:
+        limits = [_limit_maps(entry, ws, epsilon) for entry, ws in zip(data.problems, lattices, strict=True)]
+        program.add_map("lower", "The lower limits of the rows.", [lower for lower, _ in limits])
+        program.add_map("upper", "The upper limits of the rows.", [upper for _, upper in limits])
+    for name, comment, values in (
+        ("row_start", "The first row that ends at each variable.", lambda ws: ws.row_start),
+        (
+            "row_variable",
+            "The last variable of each row, or -1.",
+            lambda ws: ws.row_variable if ws.row_count else [-1],
+        ),
+        ("entry_start", "The entries of each row but its last.", lambda ws: ws.entry_start),
+        ("entry_variable", "", lambda ws: ws.entry_variable),
+        ("entry_value", "", lambda ws: ws.entry_value),
+        (
+            "tolerance",
+            "By how much a level may miss the interval that the rows leave.",
+            lambda ws: _tolerances(ws, epsilon),
+        ),
+    ):
+        program.add_table(name, comment, [values(ws) for ws in lattices])
+
+
+def _has_only_step_rows(data: ParametricController, entry: ParametricMIQP, ws: Lattice) -> bool:
+    """Return whether the rows are just |u_k - u_(k-1)| <= one common step."""
+    n, nu, step = ws.n, len(data.input_index), data.inputs.max_step[0]
+    previous = np.eye(n, data.layout.size, data.layout.u_prev.start) * (np.arange(n) < nu)[:, None]
+    constant = np.where(np.arange(data.layout.size) == data.layout.size - 1, step, 0.0)
+    return (
+        np.array_equal(ws.order, np.arange(n))
+        and np.array_equal(data.input_index, np.arange(nu))
+        and np.array_equal(entry.problem.A, np.eye(n) - np.eye(n, k=-nu))
+        and np.array_equal(entry.l_map, previous - constant)
+        and np.array_equal(entry.u_map, previous + constant)
+    )
+
+
+def _limit_maps(entry: ParametricMIQP, ws: Lattice, epsilon: float) -> tuple[Mat, Mat]:
+    """Return the maps to the limits of the rows, sorted and scaled as the search has them."""
+    scale = ws.row_scale[:, None]
+    l, u = entry.l_map[ws.row_source] * scale, entry.u_map[ws.row_source] * scale
+    lower, upper = np.where(scale > 0, l, u), np.where(scale > 0, u, l)
+    # A state that rides a limit must not cross it by rounding alone, where no input can help.
+    for limit, outwards in ((lower, -1.0), (upper, 1.0)):
+        limit[ws.row_variable < 0, -1] += outwards * 16 * epsilon * np.abs(limit[ws.row_variable < 0, -1])
+    return lower, upper
+
+
+def _tolerances(ws: Lattice, epsilon: float) -> Vec:
+    """Widen the solver's tolerances to the rounding error of each variable's most exact row."""
+    size = np.nan_to_num(np.maximum(np.abs(ws.lb), np.abs(ws.ub))[: ws.n], posinf=0.0)
+    row_size = np.concatenate([np.abs(ws.A[: ws.m, : ws.n]) @ size, size[ws.row_variable[ws.m :]]])
+    least = np.full(ws.n + 1, np.inf)  # the last entry takes the empty rows
+    np.minimum.at(least, ws.row_variable, row_size)
+    return np.asarray(np.maximum(ws.tolerance, 8 * epsilon * np.nan_to_num(least[: ws.n], posinf=0.0)))
+
+
+def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]) -> None:
+    first, n = lattices[0], lattices[0].n
+    children = np.maximum(np.diff(first.level_start), 1).tolist()
+    tree_size = sum(itertools.accumulate(children, operator.mul))
+    can_be_far = any(ws.far_gap < math.inf for ws in lattices)
+    program.features["HAS_ADMM"] = settings.penalty_only or can_be_far or tree_size > first.allowance
+    program.dimensions["FRAMES"] = max(n - _search.SMALLEST_SUBTREE, 0) // first.frame_spacing + 1
+    program.constants |= {
+        "ALLOWANCE": first.allowance,
+        "FRAME_SPACING": first.frame_spacing,
+        "SMALLEST_SUBTREE": _search.SMALLEST_SUBTREE,
+        **{name: getattr(_admm, name) for name in ("BATCH", "MAX_BATCHES", "STALLED")},
+    }
+    for name, comment, values in (
+        ("far_gap", "A first incumbent that costs this much marks a transient.", lambda ws: ws.far_gap),
+        ("rho", "ADMM's step size for each bound.", lambda ws: ws.rho[:n]),
+        ("row_rho", "And for each row.", lambda ws: ws.row_rho[: ws.m]),
+        ("W", "The rows of W.", lambda ws: lower_rows(ws.W[:n, :n], diagonal=True)),
+        (
+            "W_columns",
+            "Its columns, the last one first.",
+            lambda ws: lower_columns(ws.W[:n, :n], diagonal=True),
+        ),
+    ):
+        program.add_table(name, comment, [values(ws) for ws in lattices])
