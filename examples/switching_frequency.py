@@ -9,17 +9,10 @@ import mimpc
 OMEGA, DT, DEVICES, TARGET = 2 * np.pi * 50, 25e-6, 4, 500
 rates = [[-200, 0, 0], [0, 0, -OMEGA], [0, OMEGA, 0]]
 leg = mimpc.LinearModel.from_continuous(rates, [1000, 0, 0], [1, -1, 0], dt=DT)
-problem = mimpc.SwitchingProblem(leg, [(-1, 0, 1)], frequency=TARGET, weight=10, devices=DEVICES)
+problem = mimpc.SwitchingProblem(leg, [(-1, 0, 1)], frequency=TARGET, weight=50, devices=DEVICES)
 
-rng = np.random.default_rng(0)
-samples = [
-    problem.state(
-        [np.cos(angle) + rng.normal(0, 0.05), np.cos(angle), np.sin(angle)],
-        u_prev=rng.integers(-1, 2),
-        z=rng.normal(1, [0.05, 0.02]),
-    )
-    for angle in rng.uniform(0, 2 * np.pi, 500)
-]
+angles = np.linspace(0, 2 * np.pi, 100, endpoint=False)
+samples = problem.typical_states(np.column_stack([np.cos(angles), np.cos(angles), np.sin(angles)]))
 mpc = problem.controller(horizon=1, tail=problem.compute_tail(samples))
 
 states = [problem.state([1, 1, 0])]

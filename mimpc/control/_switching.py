@@ -25,6 +25,13 @@ from mimpc.control._tail import Tail
 
 MAX_INEQUALITIES = 50_000
 
+_SAMPLES = 4000
+_LONGEST_GAP = 1000  # samples between two switchings, as far as the ripple is concerned
+# Standard deviations of typical states. They only weigh where the bound is tight, never whether it holds.
+_RIPPLE = 0.15  # of what one level does between two switchings
+_FILTER_RIPPLE = np.array([1.5, 0.35])  # of what one switching adds to z1
+_DRIFT = 0.002  # of each state's size
+
 
 class SwitchingProblem:
     """A converter whose cost weighs the tracking error against the error in switching frequency.
@@ -84,7 +91,9 @@ class SwitchingProblem:
         self._Q[-1, -1] = as_number(weight, "weight", minimum=0)
         per_sample = as_number(frequency, "frequency", minimum=0, strict=True) * model.dt
         per_sample *= as_count(devices, "devices", minimum=1)
-        self.model = self._augmented(1 / as_number(filter_steps, "filter_steps", minimum=1), per_sample)
+        rate = 1 / as_number(filter_steps, "filter_steps", minimum=1)
+        self._gap, self._gain = 1 / per_sample, rate / per_sample
+        self.model = self._augmented(rate)
 
     def state(self, x: ArrayLike, u_prev: ArrayLike | None = None, z: ArrayLike = (1.0, 1.0)) -> Vec:
         """Return the augmented state for the plant's state ``x``, the input ``u_prev`` and the filters ``z``.
@@ -121,6 +130,30 @@ class SwitchingProblem:
         own["constraints"] += as_constraints(arguments.pop("constraints", None), "constraints")
         return MPC(self.model, horizon, terminal_cost=tail, **own, **arguments)
 
+    def typical_states(self, steady: MatrixLike) -> Mat:
+        """Return samples for `compute_tail`: steady states plus the ripple that this switching leaves.
+
+        Parameters
+        ----------
+        steady
+            States of the plant without any tracking error, one per row, such as those along one period.
+        """
+        plant, rng = self._plant, np.random.default_rng(0)
+        centres = as_matrix(steady, "steady", None, plant.nx)
+        if not len(centres):
+            raise InputError("steady must hold at least one state")
+        gap = int(np.clip(round(self._gap), 1, _LONGEST_GAP))
+        push = _RIPPLE * np.sqrt(gap) * plant.B * self._spacing
+        ripple = np.zeros((_SAMPLES, plant.nx))
+        for _ in range(gap):
+            ripple = ripple @ plant.A.T + rng.standard_normal((_SAMPLES, plant.nu)) @ push.T
+        x = centres[np.linspace(0, len(centres), _SAMPLES, endpoint=False).astype(np.int64)] + ripple
+        size = np.abs(x).max(axis=0)
+        x += _DRIFT * np.where(size > 0, size, 1.0) * rng.standard_normal(x.shape)
+        u_prev = [rng.choice(values, _SAMPLES) for values in self._levels]
+        z = rng.normal(1.0, _FILTER_RIPPLE * self._gain, (_SAMPLES, 2))
+        return np.column_stack([x, *u_prev, z, np.ones(_SAMPLES)])
+
     def compute_tail(self, samples: MatrixLike, iterations: int = 1) -> Tail:
         """Return a quadratic lower bound on the cost of all future steps. Needs the extra ``tail``.
 
@@ -128,7 +161,7 @@ class SwitchingProblem:
         ----------
         samples
             Augmented states typical of operation, one per row; the bound is made largest on average over
-            them. They must spread in every direction of the plant's state and of the filters.
+            them. They must spread in every direction of the state, as those of `typical_states` do.
         iterations
             The length of the chain of Bellman inequalities. More can give a higher bound, at more cost.
         """
@@ -138,9 +171,7 @@ class SwitchingProblem:
             raise InputError("discount must be below 1 for the cost of all future steps to be finite")
         states = as_matrix(samples, "samples", None, self.model.nx)
         if (states[:, -1] != 1).any():
-            raise InputError(
-                "samples must be augmented states, whose last entry is 1: build them with state()"
-            )
+            raise InputError("samples must be augmented states, whose last entry is 1: see typical_states")
         iterations = as_count(iterations, "iterations", minimum=1)
         count = iterations * math.prod(3 * values.size - 2 for values in self._levels)
         if count > MAX_INEQUALITIES:
@@ -151,14 +182,13 @@ class SwitchingProblem:
         Z = bellman_bound(cost, self._discount, self._transitions(), states, iterations)
         return Tail(np.pad(Z[:-1, :-1], (0, 1)), np.append(Z[:-1, -1], 0.0), Z[-1, -1])
 
-    def _augmented(self, rate: float, steps_per_sample: float) -> LinearModel:
-        plant, nu = self._plant, self._plant.nu
+    def _augmented(self, rate: float) -> LinearModel:
+        plant, nu, gain = self._plant, self._plant.nu, self._gain
         size = plant.nx + nu + 3
         x, u_prev, (z1, z2, one) = slice(plant.nx), slice(plant.nx, size - 3), range(size - 3, size)
         A, B, C = np.zeros((size, size)), np.zeros((size, 2 * nu)), np.zeros((plant.ny + 1, size))
         A[x, x], A[x, one], B[x, :nu], B[u_prev, :nu] = plant.A, plant.f, plant.B, np.eye(nu)
         A[z1, z1], A[z2, z1], A[z2, z2], A[one, one] = 1 - rate, rate, 1 - rate, 1.0
-        gain = rate / steps_per_sample
         B[z1, nu:] = 2 * gain if self._exact else gain
         if self._exact:
             B[z1, :nu], A[z1, u_prev] = -gain / self._spacing, gain / self._spacing
