@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from mimpc.problem import SemidefiniteCone as SemidefiniteCone
     from mimpc.problem import ZeroCone as ZeroCone
     from mimpc.problem import read_problem as read_problem
+    from mimpc.sim import Case as Case
+    from mimpc.sim import load_case as load_case
+    from mimpc.sim import simulate as simulate
     from mimpc.solver import Result as Result
     from mimpc.solver import Settings as Settings
     from mimpc.solver import Solver as Solver
@@ -53,6 +56,9 @@ _HOMES = {
     "Step": "control",
     "SwitchingProblem": "control",
     "Tail": "control",
+    "Case": "sim",
+    "load_case": "sim",
+    "simulate": "sim",
     "MIQP": "problem",
     "Result": "solver",
     "Settings": "solver",

@@ -65,9 +65,7 @@ def simulate(
             run = sim.simulate(chosen, controller=controller, progress=update)
         files = [] if out is None else run.save(out)
     if failed := run.metrics.steps_without_plan:
-        note(
-            f"Warning: {failed:,} steps had no plan and applied the fallback. Try soft limits or a larger budget."
-        )
+        note(f"Warning: {failed:,} steps had no plan and applied the fallback. Soft limits may help.")
     if as_json:
         print_json(run.summary() | {"files": files})
         return

@@ -9,7 +9,7 @@ from pydantic import Field
 from mimpc._arrays import Mat, Vec
 from mimpc.control import Constraint, LinearModel, MLDModel
 from mimpc.plants._dynamics import Dynamics, Mode
-from mimpc.plants._plant import Conditions, Input, Model, Plant, Signal
+from mimpc.plants._plant import Conditions, Input, Model, Plant, Signal, Waveform
 from mimpc.plants._table import Positive, quantity
 
 
@@ -96,6 +96,14 @@ class CartPole(Plant):
             H = np.pad(-rows, ((0, 0), (0, 1)))
             modes.append(Mode(A + side * np.outer(push, rows[1]), B, -side * push * limits[1], H, -limits))
         return Dynamics([*modes, Mode(A, B)], continuous=False)
+
+    def waveforms(self, x: Mat, at: Conditions) -> dict[str, Waveform]:
+        force = np.zeros(len(x))
+        for side in (-1, 1):
+            rows, limits = self._contact(side)
+            contact = x @ rows.T - limits
+            force -= side * contact[:, 1] * (contact >= 0).all(axis=1)
+        return super().waveforms(x, at) | {"wall_force": Waveform(force, "N")}
 
     def model(self, dt: float) -> Model:
         A, B, push = self._free_motion()

@@ -18,7 +18,8 @@ from mimpc._text import PathLike, read_text
 from mimpc.control import MPC, SwitchingProblem
 from mimpc.plants import Plant
 from mimpc.plants._table import BadKey, Table, plain
-from mimpc.sim._document import Files, as_toml, assign, file_references, key_parts, read_toml, with_files_read
+from mimpc.sim._document import as_toml, assign, key_parts, read_toml
+from mimpc.sim._references import Files, file_references, with_files_read
 from mimpc.sim._scenario import Scenario
 from mimpc.sim._schema import VERSION, check_version
 from mimpc.sim._shipped import find_case

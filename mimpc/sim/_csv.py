@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from mimpc._arrays import Mat
 from mimpc._errors import InputError
 from mimpc._text import line_error, parse_number, quoted, read_text
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 32 * 2**20
+MAX_ENTRIES = 2_000_000
 
 _LOOKS_NUMERIC = re.compile(r"[+\-\u2212]?[.,]?[0-9][0-9.,]*(?:[eEdD][+-]?[0-9]+)?|[+-]?(?i:nan|inf)")
+_WORD = re.compile(r"[^\s,;|]+")
 _SEPARATOR_HINT = re.compile(r"sep=(.)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -31,8 +34,12 @@ class NumberTable:
 
 def read_table(path: Path) -> NumberTable:
     """Read numbers separated by commas, semicolons, tabs, bars or spaces, below any title and header."""
-    lines = [(n, line) for n, line in enumerate(read_text(path, max_bytes=MAX_BYTES).split("\n"), 1)]
-    lines = [(n, line) for n, line in lines if line.strip(' \t\u00a0,;|"')]
+    text = read_text(path, max_bytes=MAX_BYTES)
+    if max(map(text.count, ",;|\t\n")) > 2 * MAX_ENTRIES or next(
+        islice(_WORD.finditer(text), MAX_ENTRIES, None), None
+    ):
+        raise InputError(f"{path} holds more than the limit of {MAX_ENTRIES:,} values")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t\u00a0,;|"')]
     hint = _SEPARATOR_HINT.fullmatch(lines[0][1]) if lines else None
     data = [line for _, line in lines if not line.lstrip().startswith(("#", "%"))]
     if not data:

@@ -10,9 +10,7 @@ import numpy as np
 from mimpc._arrays import Mat, as_floats
 from mimpc._errors import InputError, suggestion
 from mimpc._text import line_error, quoted
-from mimpc.sim._csv import MAX_BYTES, read_table
-
-MAX_ENTRIES = 1_000_000
+from mimpc.sim._csv import MAX_BYTES, MAX_ENTRIES, read_table
 
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 

@@ -1,38 +1,17 @@
-"""A case as nested tables: dotted keys, references to files, and the TOML text."""
+"""A case as nested tables: dotted keys, and the TOML text."""
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
 from mimpc._errors import InputError
 from mimpc._text import quoted, read_text
-from mimpc.control import Tail
-from mimpc.plants._table import BadKey, Table, brief
-from mimpc.sim._data_files import read_matrix, read_profile
-from mimpc.sim._schema import under
+from mimpc.plants._table import BadKey, brief
 
 MAX_BYTES = 4 * 2**20
 _MAX_DEPTH = 12
-_PROFILE_TABLES = ("reference", "disturbance", "limits")
-
-Files = dict[tuple[str, ...], Any]  # what has been read, by path and by the part that was taken
-
-
-class _File(Table):
-    file: str
-
-
-class _MatrixFile(_File):
-    variable: str | None = None
-
-
-class _ProfileFile(_File):
-    column: str | None = None
-    interpolation: str = "step"
-    time_unit: str | None = None
-    unit: str | None = None
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
@@ -121,55 +100,6 @@ def _place(node: Any, part: str, key: str) -> Any:
     if not part.isdecimal() or len(part) > 9 or int(part) >= len(node):
         raise BadKey(key, f"expected an index below {len(node)}, found {brief(part)}")
     return int(part)
-
-
-def file_references(node: Any) -> Iterator[dict[str, Any]]:
-    """Yield each ``{ file = ... }`` table."""
-    if isinstance(node, dict) and "file" in node:
-        yield node
-    elif isinstance(node, dict | list):
-        for item in node.values() if isinstance(node, dict) else node:
-            yield from file_references(item)
-
-
-def with_files_read(node: Any, folder: Path, files: Files, keys: tuple[str, ...] = ()) -> Any:
-    """Return a copy in which each reference is replaced by its numbers. ``files`` remembers them."""
-    if isinstance(node, dict) and "file" in node and len(keys) > 1:
-        with under(".".join(keys).replace(".[", "[")):
-            if keys == ("controller", "tail", "cost"):
-                return _tail(node, folder, files)
-            is_profile = keys[2 if keys[0] == "events" and len(keys) > 2 else 0] in _PROFILE_TABLES
-            return (_profile if is_profile else _matrix)(node, folder, files, keys[-1])
-    if isinstance(node, dict):
-        return {key: with_files_read(item, folder, files, (*keys, str(key))) for key, item in node.items()}
-    if isinstance(node, list):
-        return [with_files_read(item, folder, files, (*keys, f"[{i}]")) for i, item in enumerate(node)]
-    return node
-
-
-def _matrix(node: dict[str, Any], folder: Path, files: Files, name: str) -> Any:
-    given = _MatrixFile(**node)
-    key = ("matrix", given.file, given.variable or "", name)
-    if key not in files:
-        files[key] = read_matrix(folder / given.file, given.variable, name)
-    return files[key].tolist()
-
-
-def _tail(node: dict[str, Any], folder: Path, files: Files) -> Any:
-    key = ("tail", _File(**node).file)
-    if key not in files:
-        tail = Tail.load(folder / key[1])
-        files[key] = {"P": tail.P.tolist(), "q": tail.q.tolist(), "r": tail.r}
-    return files[key]
-
-
-def _profile(node: dict[str, Any], folder: Path, files: Files, name: str) -> dict[str, Any]:
-    given = _ProfileFile(**node)
-    key = ("profile", given.file, given.column or "", name)
-    if key not in files:
-        files[key] = read_profile(folder / given.file, given.column, name)
-    columns = {part: files[key][part].tolist() for part in ("times", "values")}
-    return dict(files[key] | columns | {part: node[part] for part in node.keys() - {"file", "column"}})
 
 
 def as_toml(table: dict[str, Any], template: str) -> str:

@@ -1,6 +1,7 @@
 """The kinds of panel in a run's figure. Each draws a range of steps."""
 
 import math
+import re
 import textwrap
 from itertools import pairwise
 from typing import Any
@@ -125,15 +126,16 @@ class Panels:
         residual = content.distortion.residual
         amplitude = np.sqrt((np.abs(np.fft.rfft(residual, axis=0)) ** 2).mean(axis=1)) * 2 / len(residual)
         amplitude[0] /= 2
-        frequency = np.fft.rfftfreq(len(residual), self._dt / self._trace.substeps) / 1e3
+        frequency = np.fft.rfftfreq(len(residual), self._dt / self._trace.substeps)
         power = np.cumsum(amplitude**2)
         end = max(
-            int(np.searchsorted(power, 0.98 * power[-1])), np.searchsorted(frequency, content.frequency / 50)
+            int(np.searchsorted(power, 0.98 * power[-1])), np.searchsorted(frequency, 20 * content.frequency)
         )
         share = 100 * amplitude[: end + 1] / (content.distortion.fundamental.mean() or 1)
         kept = _envelope(share)
+        frequency, unit = (frequency / 1e3, "kHz") if frequency[kept[-1]] >= 2e3 else (frequency, "Hz")
         axes.vlines(frequency[kept], 0, share[kept], color=_COLOURS[0], linewidth=0.8)
-        axes.set(xlim=(0, frequency[kept[-1]]), ylim=(0, None), xlabel="Frequency (kHz)")
+        axes.set(xlim=(0, frequency[kept[-1]]), ylim=(0, None), xlabel=f"Frequency ({unit})")
         axes.grid(alpha=0.3)
         _label(axes, f"{content.name} spectrum", f"% of {content.frequency:.3g} Hz")
 
@@ -157,7 +159,7 @@ def _envelope(values: Vec) -> Any:
 
 
 def _label(axes: Axes, name: str, unit: str) -> None:
-    words = textwrap.fill((name[0].upper() + name[1:]).replace("_", " "), 18)
+    words = textwrap.fill(re.sub(r"^[a-z]{3}", lambda start: start[0].title(), name).replace("_", " "), 18)
     axes.set_ylabel(f"{words}\n({unit})" if unit else words)
     if axes.get_legend_handles_labels()[0]:
         style = {"fontsize": "small", "frameon": False, "borderaxespad": 0, "borderpad": 0.1}

@@ -13,6 +13,7 @@ from mimpc.sim._trace import Trace
 _SHORTEST = 8  # steps; anything shorter is part of a ramp
 _TRANSIENT = 0.25  # the share of a stretch that is left out after a change
 _SETTLED = 0.05
+_RIPPLE_MARGIN = 1.5  # irregular switching makes some peaks higher than those of the last quarter
 _ALMOST_A_PERIOD = 0.95  # slip makes a machine's period a little longer than the rated one
 
 
@@ -57,25 +58,26 @@ def harmonic_content(trace: Trace, window: slice) -> HarmonicContent | None:
     plant, schedule, n = trace.wiring.plant, trace.schedule, trace.substeps
     rows, dt = slice(window.start * n, window.stop * n), trace.wiring.scenario.dt
     if plant.bases is not None:
-        name, rated = "current", trace.result_unit("A")[0]
+        name, rated, offset = "current", trace.result_unit("A")[0], 0.0
         angle = schedule.between(schedule.warm_up + window.start, schedule.warm_up + window.stop, n).angle
     else:
         sines = {name: sine for name in plant.reference_signals() if (sine := schedule.sine(name))}
         if not sines:
             return None
         name, rated = next(iter(sines)), None
+        offset = sines[name].offset
         angle = 2 * np.pi * sines[name].frequency * trace.time[rows]
     turns = abs(angle[-1] - angle[0]) / (2 * np.pi)
     if not _ALMOST_A_PERIOD <= turns < (len(angle) - 1) / 2:
         return None
-    values = trace.waveforms[name].values[rows].reshape(len(angle), -1)
+    values = trace.waveforms[name].values[rows].reshape(len(angle), -1) - offset
     return HarmonicContent(name, turns * n / (dt * (len(angle) - 1)), split_fundamental(values, angle), rated)
 
 
 def settling_time(error: Mat, size: float) -> float:
-    """Return the samples until the error stays within 5 % of ``size`` plus the last quarter's ripple."""
+    """Return the samples until the error stays within 5 % of ``size``, or within the final ripple."""
     end = error[-(len(error) // 4) :]
-    band = _SETTLED * size + np.ptp(end, axis=0).max() / 2
+    band = max(_SETTLED * size, _RIPPLE_MARGIN * np.ptp(end, axis=0).max() / 2)
     outside = np.flatnonzero((np.abs(error) > band).any(axis=1))
     if outside.size == 0:
         return 0.0

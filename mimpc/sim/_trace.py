@@ -88,7 +88,9 @@ class Trace:
         at = self.schedule.between(start, stop, n)
         for name, wave in plant.waveforms(self.all_states[start * n : stop * n], at).items():
             factor, unit = self.result_unit(wave.unit)
-            reference = None if wave.reference is None else factor * wave.reference
+            reference = (
+                None if wave.reference is None or name in self.wiring.untracked else factor * wave.reference
+            )
             found[name] = Waveform(factor * wave.values, unit, reference)
         return found
 

@@ -69,6 +69,13 @@ class Wiring:
                 noise, "the noise, one value per measurement,", len(self.sensor), repeat=True
             )
 
+    @property
+    def untracked(self) -> set[str]:
+        """The outputs whose references have no effect."""
+        if isinstance(self.table.terminal_cost, np.ndarray):
+            return set()
+        return {name for name, row in zip(self.plant.output_units(), self.Q, strict=True) if not row.any()}
+
     def _input_rules(self) -> dict[str, Any]:
         fields = {"levels": "levels", "max_step": "max_step", "u_min": "min", "u_max": "max"}
         return {key: [getattr(each, field) for each in self.inputs.values()] for key, field in fields.items()}
