@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from mimpc.solver import Solver as Solver
     from mimpc.solver import Status as Status
     from mimpc.solver import solve as solve
+    from mimpc.tuning import tune as tune
 
 __version__ = "0.1.0"
 
@@ -73,6 +74,7 @@ _HOMES = {
     "SemidefiniteCone": "problem",
     "ZeroCone": "problem",
     "read_problem": "problem",
+    "tune": "tuning",
 }
 _SUBPACKAGES = ("codegen", "control", "hil", "planners", "plants", "problem", "sim", "solver", "tuning")
 

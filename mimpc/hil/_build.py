@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mimpc._data_dir import data_dir
+from mimpc.codegen._compiled import _compiler as host_compiler
 from mimpc.hil._errors import BoardError
 from mimpc.hil._interface import Interface
 from mimpc.hil._ports import HOST, find_port, read_chip
-from mimpc.hil._tools import ARM_GCC, ARM_PACKAGES, host_compiler, missing_tools, require
+from mimpc.hil._tools import ARM_GCC, ARM_PACKAGES, missing_tools, require
 
 # Without contraction into fused multiply-adds, every processor rounds alike.
 _FLAGS = ("-O2", "-ffp-contract=off", "-fno-math-errno")

@@ -18,6 +18,7 @@ _MACHINES = {
     "qemu-stm32f405": ("netduinoplus2", 0),
 }
 EMULATED = tuple(_MACHINES)
+LOCAL_TARGETS = (HOST, *EMULATED)
 
 _NUMBER = r"0[xX][0-9a-fA-F]{1,8}|0|[1-9]\d{0,9}"
 
@@ -38,7 +39,7 @@ def find_port(port: PathLike) -> Path:
     if Path(port).suffix != ".c":
         name = os.fspath(port)
         raise InputError(
-            f"port {name!r} is neither a .c file nor a shipped port. {suggestion(name, shipped)}"
+            f"board {name!r} is neither a .c file nor a shipped port. {suggestion(name, shipped)}"
         )
     return Path(port).absolute()
 

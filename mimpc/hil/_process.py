@@ -8,19 +8,12 @@ import sys
 from pathlib import Path
 from typing import Self
 
-from mimpc._errors import UnsupportedError
 from mimpc.hil._ports import HOST, emulator_options
 from mimpc.hil._tools import QEMU
 
 _SERIAL_LINE = ("-chardev", "stdio,id=line,signal=off", "-serial", "chardev:line")
 _FILES = ("-serial", "none", "-semihosting-config", "enable=on,target=native")
 _GRACE_SECONDS = 2
-
-
-def check_system() -> None:
-    """Refuse a system that lacks pseudo-terminals and process groups."""
-    if os.name != "posix":
-        raise UnsupportedError("the host and QEMU targets need a POSIX system; on Windows, use WSL")
 
 
 class Process:
@@ -62,9 +55,9 @@ class Process:
             self._guard.wait(seconds)
         return self._guard.returncode is not None
 
-    def ending(self) -> str | None:
-        """Say how it ended, or return None while it runs."""
-        if self._guard.poll() is None:
+    def ending(self, seconds: float = 0.0) -> str | None:
+        """Say how it ended, or return None if it still runs after ``seconds``."""
+        if not self.wait(seconds):
             return None
         lines = self._log.read_text(errors="replace").splitlines()
         causes = [line for line in lines if "warning:" not in line]

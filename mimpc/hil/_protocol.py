@@ -68,7 +68,7 @@ class Request(NamedTuple):
 def read_hello(body: bytes, controller_id: int) -> Counter:
     """Check that the board speaks this protocol and holds this controller; return what it counts."""
     version = int.from_bytes(body[:4], "little")
-    fix = "build it with `mimpc hil CASE --port PORT --out DIR` and the same options, and flash it"
+    fix = "build it with `mimpc hil CASE --board BOARD --out DIR` and the same options, and flash it"
     if version != VERSION or len(body) != _HELLO.size:
         raise BoardError(f"the firmware speaks protocol version {version}, and this mimpc {VERSION}; {fix}")
     _, counter, found_id = _HELLO.unpack(body)

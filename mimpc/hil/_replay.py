@@ -1,7 +1,6 @@
 """Runs recorded steps on an emulated board, without the serial line."""
 
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +13,8 @@ from mimpc.hil._build import build
 from mimpc.hil._errors import BoardError
 from mimpc.hil._frames import Decoder
 from mimpc.hil._interface import Interface
-from mimpc.hil._ports import EMULATED, HOST, find_port
-from mimpc.hil._process import Process, check_system
+from mimpc.hil._ports import LOCAL_TARGETS, find_port
+from mimpc.hil._process import Process
 from mimpc.hil._protocol import Kind, Request, read_hello
 from mimpc.hil._tools import require_for
 from mimpc.hil._trace import Trace, as_trace
@@ -75,21 +74,15 @@ def replay(
     requests = [
         request for settings, step in zip(before, steps, strict=True) for request in (*settings, step)
     ]
-    return replay_requests(interface, [reset, *requests], target, timeout)
+    return _serve(interface, [reset, *requests], target, timeout)
 
 
-def check_target(target: str, known: Sequence[str] = (HOST, *EMULATED)) -> None:
-    """Refuse an unknown target, or one whose tools are missing."""
-    if target not in known:
-        raise InputError(f"target cannot be {target!r}. {suggestion(str(target), known)}")
-    check_system()
-    require_for(target)
-
-
-def replay_requests(interface: Interface, requests: list[Request], target: str, timeout: float) -> Trace:
+def _serve(interface: Interface, requests: list[Request], target: str, timeout: float) -> Trace:
     """Build the firmware and have it serve ``requests`` from a file."""
     timeout = as_number(timeout, "timeout", minimum=0, strict=True)
-    check_target(target)
+    if target not in LOCAL_TARGETS:
+        raise InputError(f"target cannot be {target!r}. {suggestion(str(target), LOCAL_TARGETS)}")
+    require_for(target)
     session = [Request(Kind.HELLO), *requests, Request(Kind.MEMORY)]
     with tempfile.TemporaryDirectory(prefix="mimpc-") as name:
         folder = Path(name)

@@ -2,7 +2,10 @@
 
 import os
 import shutil
+import subprocess
 
+from mimpc._errors import UnsupportedError
+from mimpc.codegen._compiled import _compiler as host_compiler
 from mimpc.hil._errors import BoardError
 from mimpc.hil._ports import HOST
 
@@ -19,18 +22,17 @@ def require(*programs: str) -> None:
 
 def require_for(target: str) -> None:
     """Check for all that an emulated target, or the host, needs."""
+    if os.name != "posix":
+        raise UnsupportedError("the host and QEMU targets need a POSIX system; on Windows, use WSL")
     if target == HOST:
         host_compiler()
     else:
         require(ARM_GCC, QEMU)
 
 
-def host_compiler() -> list[str]:
-    """Return the command that compiles C for this computer."""
-    for command in (os.environ.get("CC", "").split(), ["cc"], ["gcc"], ["clang"]):
-        if command and shutil.which(command[0]):
-            return command
-    raise missing_tools("a C compiler", "gcc")
+def arm_compiler_version() -> str:
+    """Return the version on which instruction counts depend."""
+    return subprocess.run([ARM_GCC, "-dumpversion"], capture_output=True, text=True).stdout.strip()
 
 
 def missing_tools(what: str, packages: str) -> BoardError:
