@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 
 from mimpc import MIQP
-from mimpc.planners import CoupledBlock, Scenario, TwoBlockMILP, TwoStageProblem
+from mimpc.planners import CoupledBlock, Scenario, TwoBlockProblem, TwoStageProblem
 
 WEIGHTS, PROFITS = np.array([[2, 3, 4, 5], [6, 1, 3, 1]]), np.array([16, 19, 23, 28])
 IDENTITY, MIXING = np.eye(2), np.array([[2, 1], [1, 2]]) / 3
@@ -20,7 +20,7 @@ def investment(S: int, most: int = 5, T: np.ndarray = MIXING) -> TwoStageProblem
     return TwoStageProblem(first, [Scenario(1 / S**2, knapsack, T) for knapsack in knapsacks])
 
 
-def random_blocks(count: int, seed: int, size: int = 50) -> TwoBlockMILP:
+def random_blocks(count: int, seed: int, size: int = 50) -> TwoBlockProblem:
     """Return the class of section 5.4: Gaussian equalities in each block, and on copies of three integers."""
     rng, whole = np.random.default_rng(seed), 3 * size // 5
     blocks, copies = [], []
@@ -31,6 +31,6 @@ def random_blocks(count: int, seed: int, size: int = 50) -> TwoBlockMILP:
         blocks.append(CoupledBlock(local, -np.eye(3, size), np.eye(3, 3 * count, 3 * p)))
         copies += list(x[:3])
     G = rng.standard_normal((3 * count - min(count, 50), 3 * count))
-    return TwoBlockMILP(
+    return TwoBlockProblem(
         MIQP(None, np.zeros(3 * count), G, G @ copies, G @ copies, 0, 2, range(3 * count)), blocks
     )

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from _l1_instances import IDENTITY, MIXING, investment, random_blocks
 
-from mimpc.planners import TwoBlockMILP, TwoStageProblem, admm, alm, read_smps
+from mimpc.planners import TwoBlockProblem, TwoStageProblem, admm, alm, read_smps
 from mimpc.planners._highs import HighsModel
 from mimpc.planners._milp import as_milp
 
@@ -31,7 +31,7 @@ INVESTMENTS = [
     (101, 5, "T", -62.61160671),
 ]
 
-Problem = TwoStageProblem | TwoBlockMILP
+Problem = TwoStageProblem | TwoBlockProblem
 
 
 def problems(group: str, seeds: int) -> Iterator[tuple[str, Problem, float]]:

@@ -6,7 +6,7 @@ The purchase z is shared. Each kind of day is a block that decides which routes 
 import numpy as np
 
 from mimpc import MIQP
-from mimpc.planners import CoupledBlock, TwoBlockMILP, admm, alm
+from mimpc.planners import CoupledBlock, TwoBlockProblem, admm, alm
 
 rng = np.random.default_rng(0)
 ROUTES = 12
@@ -25,7 +25,7 @@ for name, share in {"summer": 0.3, "mild": 0.4, "winter": 0.25, "holiday": 0.05}
     at_hand = np.eye(2, ROUTES + 2, ROUTES)
     days.append(CoupledBlock(day, A=at_hand, B=-np.eye(2), weight=share, name=name))  # at hand = bought
 
-depot = TwoBlockMILP(purchase, days)
+depot = TwoBlockProblem(purchase, days)
 for method in (alm, admm):
     result = method(depot, time_limit=60)
     print(result)

@@ -80,7 +80,7 @@ def plan(
         problem = (
             planners.read_smps(file)
             if is_smps
-            else planners.read_solomon(file, customers=customers, decimals=None if exact_distances else 1)
+            else planners.read_solomon(file, customers=customers, exact_distances=exact_distances)
         )
         result = planners.plan(
             problem,

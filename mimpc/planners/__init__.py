@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mimpc.planners._block_alm._block import Block as Block
+    from mimpc.planners._block_alm._block import OracleBlock as OracleBlock
     from mimpc.planners._block_alm._method import block_alm as block_alm
     from mimpc.planners._block_alm._milp_block import MILPBlock as MILPBlock
     from mimpc.planners._block_alm._problem import BlockProblem as BlockProblem
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from mimpc.planners._consensus import ph as ph
     from mimpc.planners._dispatch import plan as plan
     from mimpc.planners._l1_alm import CoupledBlock as CoupledBlock
-    from mimpc.planners._l1_alm import TwoBlockMILP as TwoBlockMILP
     from mimpc.planners._l1_alm import TwoBlockPlan as TwoBlockPlan
+    from mimpc.planners._l1_alm import TwoBlockProblem as TwoBlockProblem
     from mimpc.planners._l1_alm import admm as admm
     from mimpc.planners._l1_alm import alm as alm
     from mimpc.planners._result import PlanResult as PlanResult
@@ -37,11 +37,11 @@ _HOMES = {
     "mix_caladin": "_caladin",
     "projection_admm": "_caladin",
     "CoupledBlock": "_l1_alm",
-    "TwoBlockMILP": "_l1_alm",
+    "TwoBlockProblem": "_l1_alm",
     "TwoBlockPlan": "_l1_alm",
     "admm": "_l1_alm",
     "alm": "_l1_alm",
-    "Block": "_block_alm._block",
+    "OracleBlock": "_block_alm._block",
     "block_alm": "_block_alm._method",
     "BlockProblem": "_block_alm._problem",
     "MILPBlock": "_block_alm._milp_block",

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -33,7 +33,9 @@ QUICK_SEARCH = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
 }
+NO_LIMIT = 2**31 - 1  # for HiGHS's counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,12 +105,17 @@ class HighsModel:
         _check(self._highs.changeCoeff(row, column, value))
 
     def add_columns(
-        self, costs: ArrayLike, lb: ArrayLike, ub: ArrayLike, integer: ArrayLike = False
+        self,
+        costs: ArrayLike,
+        lb: ArrayLike,
+        ub: ArrayLike,
+        integer: ArrayLike = False,
+        A: sparse.csc_array | None = None,
     ) -> NDArray[np.int32]:
-        """Append one empty column per cost; return their indices."""
+        """Append one column per cost, with the entries ``A`` or none; return their indices."""
         count, columns, q, lower, upper = _indexed(self.n + np.arange(np.size(costs)), costs, lb, ub)
-        starts = np.zeros(count, dtype=np.int32)
-        _check(self._highs.addCols(count, q, lower, upper, 0, starts, starts[:0], q[:0]))
+        entries = sparse.csc_array((1, count)) if A is None else A
+        _check(self._highs.addCols(count, q, lower, upper, *_compressed(entries)))
         self._integer = np.concatenate([self._integer, np.zeros(count, dtype=np.bool_)])
         if np.any(integer):
             self.set_integer(columns, integer)
@@ -118,8 +125,7 @@ class HighsModel:
         """Append ``l <= Ax <= u``, where ``A`` may leave out the last columns; return the rows' indices."""
         matrix = sparse.csr_array(A if sparse.issparse(A) else np.atleast_2d(A), dtype=np.float64)
         count, rows, lower, upper = _indexed(self.m + np.arange(matrix.shape[0]), l, u)
-        starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        _check(self._highs.addRows(count, lower, upper, matrix.nnz, starts, columns, matrix.data))
+        _check(self._highs.addRows(count, lower, upper, *_compressed(matrix)))
         return np.asarray(rows)
 
     def solve(
@@ -185,6 +191,11 @@ class HighsModel:
         return MilpSolution(status, x, objective, bound, info.simplex_iteration_count)
 
 
+def feasibility(milp: Milp, time_limit: float) -> Status:
+    """Look for any point, whatever its cost."""
+    return HighsModel(replace(milp, q=np.zeros(milp.n))).solve(time_limit).status
+
+
 @contextmanager
 def _deferred_ctrl_c(interrupts: list[int]) -> Iterator[None]:
     """Note Ctrl-C in ``interrupts`` and raise it afterwards: HiGHS swallows errors in its callbacks."""
@@ -206,6 +217,10 @@ def _indexed(indices: ArrayLike, *values: ArrayLike) -> tuple[Any, ...]:
     """Return the count, the indices and one float array per value, as HiGHS takes them."""
     index = np.atleast_1d(np.asarray(indices, dtype=np.int32))
     return index.size, index, *(np.full(index.size, value, dtype=np.float64) for value in values)
+
+
+def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Any, ...]:
+    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 def _check(status: Any) -> None:

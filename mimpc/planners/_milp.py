@@ -1,6 +1,6 @@
 """The data of a mixed-integer linear programme, always sparse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -52,8 +52,17 @@ class Milp:
         ub = np.where(self.integer, np.floor(self.ub + FEASIBILITY), self.ub)
         return np.asarray(np.clip(np.where(self.integer, np.round(x), x), lb, ub) + 0.0)
 
+    def relaxed(self) -> "Milp":
+        """Return the problem with every variable continuous."""
+        return replace(self, integer=np.zeros(self.n, dtype=np.bool_))
 
-def as_milp(problem: MIQP | Milp, name: str) -> Milp:
+    def as_miqp(self, maximize: bool = False) -> MIQP:
+        """Return the problem as users see one."""
+        parts = (self.q, self.A, self.l, self.u, self.lb, self.ub, self.integer, self.offset)
+        return MIQP(None, *parts, maximize=maximize)
+
+
+def as_milp(problem: MIQP | Milp, name: str, *, allow_maximize: bool = False) -> Milp:
     """Return the sparse form of an MIQP that has a linear cost."""
     if isinstance(problem, Milp):
         return problem
@@ -61,5 +70,7 @@ def as_milp(problem: MIQP | Milp, name: str) -> Milp:
         raise TypeError(f"{name} must be an MIQP, found {type(problem).__name__}")
     if abs(problem.P).max() > 0 or problem.cones or problem.levels:
         raise UnsupportedError(f"{name} must be linear: P zero or None, and no cones or levels")
+    if problem.maximize and not allow_maximize:
+        raise UnsupportedError(f"{name} must be a minimisation: drop its maximize mark")
     A = sparse.csr_array(problem.A)
     return Milp(problem.q, A, problem.l, problem.u, problem.lb, problem.ub, problem.integer, problem.offset)

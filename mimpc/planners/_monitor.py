@@ -17,9 +17,9 @@ DEFAULT_REL_GAP = 1e-6
 class Monitor(Generic[Plan]):
     """Keeps the best checked plan and the best proven bound of a minimisation.
 
-    Leaving its ``with`` block by Ctrl-C or by `OutOfTime` is a normal end::
+    The clock starts with its ``with`` block. Leaving that by Ctrl-C or by `OutOfTime` is a normal end::
 
-        with Monitor[MyPlan]("name", time_limit=time_limit, progress=progress) as monitor:
+        with Monitor[MyPlan]("name", time_limit, max_iterations, rel_gap, progress) as monitor:
             while not monitor.done:
                 monitor.offer(plan, cost)
                 monitor.raise_bound(bound)
@@ -32,7 +32,6 @@ class Monitor(Generic[Plan]):
     def __init__(
         self,
         method: str,
-        *,
         time_limit: float | None = None,
         max_iterations: int | None = None,
         rel_gap: float = DEFAULT_REL_GAP,
@@ -61,6 +60,7 @@ class Monitor(Generic[Plan]):
         self._start = time.monotonic()
 
     def __enter__(self) -> Self:
+        self._start = time.monotonic()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:

@@ -12,23 +12,23 @@ from mimpc.planners._result import PlanResult
 from mimpc.planners._two_stage import TwoStagePlan, TwoStageProblem
 
 FILES = ("plan.json", "history.csv", "convergence.png")
-_FORMAT = 1
+_FIGURES = (
+    "method",
+    "status",
+    "objective",
+    "bound",
+    "gap",
+    "iterations",
+    "seconds",
+    "stop_reason",
+    "message",
+)
+_FORMAT = {"format": "mimpc-plan", "version": 1}
 
 
 def summary(result: PlanResult[Any]) -> dict[str, Any]:
     """Return the figures of a run; those that are infinite become None."""
-    keys = (
-        "method",
-        "status",
-        "objective",
-        "bound",
-        "gap",
-        "iterations",
-        "seconds",
-        "stop_reason",
-        "message",
-    )
-    return {key: _finite(getattr(result, key)) for key in keys}
+    return {key: _finite(getattr(result, key)) for key in _FIGURES}
 
 
 def decisions(problem: object, result: PlanResult[Any]) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def decisions(problem: object, result: PlanResult[Any]) -> dict[str, Any]:
 
 def write_report(folder: Path, problem: object, result: PlanResult[Any]) -> None:
     """Write the whole plan, the history and the convergence plot."""
-    content = {"format": _FORMAT, **summary(result), **decisions(problem, result)}
+    content = {**_FORMAT, **summary(result), **decisions(problem, result)}
     if isinstance(problem, TwoStageProblem) and isinstance(result.plan, TwoStagePlan):
         content["scenarios"] = [
             {"name": scenario.name, "probability": scenario.probability, "second_stage": y.tolist()}

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mimpc._arrays import MatrixLike, Vec, as_matrix, as_number, as_vector
+from mimpc._arrays import MatrixLike, Vec, as_number, as_vector
 from mimpc._errors import InputError, UnsupportedError
+from mimpc.planners._checks import as_sparse
 from mimpc.planners._milp import FEASIBILITY, Milp, as_milp
 from mimpc.problem import MIQP
-from mimpc.problem._checks import as_problem_matrix
 
 MAX_SCENARIOS = 100_000
 PROBABILITY_ROUNDING = 1e-3  # how far from one the probabilities may sum
@@ -41,11 +41,8 @@ class Scenario:
 
     def __init__(self, probability: float, recourse: MIQP | Milp, T: MatrixLike, name: str = "") -> None:
         milp = as_milp(recourse, "recourse")
-        if isinstance(recourse, MIQP) and recourse.maximize:
-            raise InputError("recourse must be a minimisation; pass maximize to TwoStageProblem instead")
         if not (isinstance(recourse, Milp) and sparse.issparse(T)):  # the readers' data is already checked
-            T = T if sparse.issparse(T) else as_matrix(T, "T", milp.m)
-            T = as_problem_matrix(T, "T", milp.m, np.shape(T)[-1])
+            T = as_sparse(T, "T", milp.m, None)
         probability = as_number(probability, "probability", minimum=0, strict=True)
         vars(self).update(probability=probability, recourse=milp, T=sparse.csr_array(T), name=str(name))
 
@@ -107,7 +104,7 @@ class TwoStageProblem:
         names: Iterable[str] | None = None,
         maximize: bool = False,
     ) -> None:
-        first, outcomes = as_milp(first_stage, "first_stage"), tuple(scenarios)
+        first, outcomes = as_milp(first_stage, "first_stage", allow_maximize=True), tuple(scenarios)
         if len(outcomes) > MAX_SCENARIOS:
             raise UnsupportedError(f"scenarios has {len(outcomes):,} entries; the limit is {MAX_SCENARIOS:,}")
         for s, scenario in enumerate(outcomes):
@@ -153,9 +150,10 @@ class TwoStageProblem:
 
     def extensive_form(self) -> MIQP:
         """Return the whole problem as one `MIQP` in ``x`` and then each scenario's ``y``."""
-        whole = self._joined(range(len(self.scenarios)), 1.0, self.probabilities)
-        parts = (whole.q, whole.A, whole.l, whole.u, whole.lb, whole.ub, whole.integer, whole.offset)
-        return MIQP(None, *parts, maximize=self.maximize)
+        return self._whole().as_miqp(self.maximize)
+
+    def _whole(self) -> Milp:
+        return self._joined(range(len(self.scenarios)), 1.0, self.probabilities)
 
     def _scenario_milp(self, s: int) -> Milp:
         """Return scenario ``s`` alone, in ``(x, y)``. Weighted by probability, these sum to the whole."""

@@ -44,7 +44,8 @@ def test_the_table_and_the_files(tmp_path):
     assert outcome.code == 0
     assert ["BUY", "6"] in map(str.split, outcome.stdout.splitlines())
     stored = json.loads((tmp_path / "out" / "plan.json").read_text())
-    assert (stored["format"], stored["scenarios"][2]["second_stage"]) == (1, [3, 0])
+    assert (stored["format"], stored["version"]) == ("mimpc-plan", 1)
+    assert stored["scenarios"][2]["second_stage"] == [3, 0]
     history = list(csv.DictReader((tmp_path / "out" / "history.csv").read_text().splitlines()))
     assert (len(history), float(history[-1]["objective"])) == (stored["iterations"], pytest.approx(15))
     assert (tmp_path / "out" / "convergence.png").read_bytes().startswith(b"\x89PNG")

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from benchmarks._l1_instances import MIXING, PROFITS, WEIGHTS
 from mimpc import MIQP
-from mimpc.planners import CoupledBlock, Scenario, TwoBlockMILP, TwoStageProblem
+from mimpc.planners import CoupledBlock, Scenario, TwoBlockProblem, TwoStageProblem
 
 
 def investment_optimum(S, most=5, T=MIXING):
@@ -39,7 +39,7 @@ def random_two_block(seed, shared="integer", recourse="integer", blocks=3):
     first = MIQP(
         None, rng.normal(size=d), np.ones(d), u=z.sum() + 1, lb=low, ub=high, integer=integer, offset=-2
     )
-    return TwoBlockMILP(first, parts)
+    return TwoBlockProblem(first, parts)
 
 
 def random_two_stage(seed, first_stage="integer", scenarios=3):

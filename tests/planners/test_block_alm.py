@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from mimpc._errors import InputError, UnsupportedError
-from mimpc.planners import Block, BlockProblem, MILPBlock, block_alm
+from mimpc.planners import BlockProblem, MILPBlock, OracleBlock, block_alm
+from mimpc.planners._block_alm._candidates import CandidatePool
 from mimpc.planners._block_alm._descent import Descent
-from mimpc.planners._block_alm._pool import Pool
 from mimpc.planners._block_alm._rows import LinkingRows
 from mimpc.planners._monitor import Monitor
 from mimpc.problem import MIQP
@@ -20,7 +20,7 @@ METHODS = ["alm-c", "alm-p"]
 def listed(points, cost, A, **options):
     """A block whose oracle looks through a list."""
     points = np.array(points, dtype=float)
-    return Block(cost, A, lambda prices: points[(points @ prices).argmin()], **options)
+    return OracleBlock(cost, A, lambda prices: points[(points @ prices).argmin()], **options)
 
 
 def random_problem(seed, kind):
@@ -61,7 +61,7 @@ def test_plan_and_bound_enclose_the_enumerated_optimum(method, kind, seed):
     )
     assert result.bound <= optimum <= result.objective
     assert (result.status == "optimal") == (result.bound == result.objective)
-    assert result.stop_reason == "converged"
+    assert result.stop_reason == ("converged" if result.status == "optimal" else "stalled")
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -123,7 +123,7 @@ def test_proximal_update_is_the_projected_gradient_step():
     rows, rho = LinkingRows(np.full(2, -np.inf), np.ones(2)), 5.0
     for _ in range(20):
         cost, A, multipliers = 4 * random.normal(size=4), random.integers(1, 4, (2, 4)), random.random(2)
-        pool, old = Pool([listed(points, cost, A)]), points[random.integers(16)]
+        pool, old = CandidatePool([listed(points, cost, A)]), points[random.integers(16)]
         descent = Descent(pool, rows, Monitor("alm-p"))
         descent.start_at([pool.add(0, old)])
         descent.run([0], multipliers, rho, 1, proximal=True)
@@ -182,6 +182,15 @@ def test_limits_and_ctrl_c_return_the_best_plan_so_far():
     assert (result.stop_reason, result.status) == ("time_limit", "unknown")
 
 
+@pytest.mark.parametrize("kind", ["listed", "milp"])
+def test_workers_change_nothing(kind):
+    problem, _ = random_problem(1, kind)
+    runs = [block_alm(problem, max_iterations=50, workers=workers) for workers in (1, 2)]
+    alone, shared = ([(e.phase, e.objective, e.bound) for e in run.history] for run in runs)
+    assert alone == shared
+    assert "bound" in {phase for phase, _, _ in alone}
+
+
 def test_a_run_repeats():
     problem, _ = random_problem(2, "listed")
     first, second = (
@@ -208,8 +217,16 @@ ONE = listed([[0], [1]], [-1], [[1]])
             lambda: BlockProblem([ONE, listed([[0]], [1], [[1], [1]])]),
         ),
         (InputError, "bounds cross", lambda: BlockProblem([ONE], l=2, u=1)),
-        (InputError, "only 0 and 1", lambda: block_alm(BlockProblem([Block([1], [[1]], lambda c: [2])]))),
-        (InputError, "oracle's answer", lambda: block_alm(BlockProblem([Block([1], [[1]], lambda c: None)]))),
+        (
+            InputError,
+            "only 0 and 1",
+            lambda: block_alm(BlockProblem([OracleBlock([1], [[1]], lambda c: [2])])),
+        ),
+        (
+            InputError,
+            "oracle's answer",
+            lambda: block_alm(BlockProblem([OracleBlock([1], [[1]], lambda c: None)])),
+        ),
         (InputError, "needs finite bounds", lambda: MILPBlock(MIQP(None, [1], lb=0), [[1]])),
         (UnsupportedError, "must be linear", lambda: MILPBlock(MIQP(1, [1], lb=0, ub=1), [[1]])),
         (UnsupportedError, "unbounded", lambda: block_alm(BlockProblem([MILPBlock(MIQP(None, [1]), [[0]])]))),

@@ -211,7 +211,8 @@ def test_a_wrong_problem_is_named(objectives, sizes, message):
 
 
 @pytest.mark.parametrize(
-    "setting", [{"beta": 1}, {"rho1": 0}, {"rho2": -1}, {"alpha": np.nan}, {"tolerance": 0}, {"guess": [1]}]
+    "setting",
+    [{"alpha_growth": 1}, {"rho1": 0}, {"rho2": -1}, {"alpha": np.nan}, {"tolerance": 0}, {"guess": [1]}],
 )
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(InputError, match=next(iter(setting))):

@@ -54,7 +54,7 @@ def test_the_method_itself_reaches_agreement(method):
 
 def test_hedging_converges_on_a_convex_problem_and_raises_the_bound():
     problem = random_problem(2, "continuous", integer_recourse=False)
-    result = ph(problem, polish=False, beta=1)
+    result = ph(problem, polish=False, rho_growth=1)
     assert result.objective == pytest.approx(optimum(problem), rel=5e-3)
     assert result.history[0].bound < result.bound <= optimum(problem) + 1e-9
 
@@ -143,7 +143,7 @@ def test_ctrl_c_returns_the_best_plan_so_far(method):
 
 
 @both
-@pytest.mark.parametrize("readings", [0, 40, 150, 250])
+@pytest.mark.parametrize("readings", [0, 40, 100, 150])
 def test_the_time_limit_can_fall_anywhere(method, readings, monkeypatch):
     """Each look at the clock takes one second."""
     problem, clock = random_problem(3, "mixed"), itertools.count()
@@ -173,7 +173,15 @@ def test_workers_and_a_cluster_change_nothing(dask_scheduler):
 
 @pytest.mark.parametrize(
     "options",
-    [{"rho": 0}, {"rho": [1, 2]}, {"beta": 1}, {"gamma": -1}, {"time_limit": -1}, {"workers": 0}, {"bta": 2}],
+    [
+        {"rho": 0},
+        {"rho": [1, 2]},
+        {"rho_growth": 1},
+        {"weight_step": -1},
+        {"time_limit": -1},
+        {"workers": 0},
+        {"bta": 2},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(InputError, match=next(iter(options))):

@@ -10,7 +10,7 @@ from scipy import sparse
 from benchmarks._l1_instances import IDENTITY, MIXING, investment, random_blocks
 from mimpc import MIQP
 from mimpc._errors import InputError, UnsupportedError
-from mimpc.planners import CoupledBlock, Scenario, TwoBlockMILP, TwoStageProblem, admm, alm, read_smps
+from mimpc.planners import CoupledBlock, Scenario, TwoBlockProblem, TwoStageProblem, admm, alm, read_smps
 from mimpc.planners._l1_alm import _decomposition
 from tests.planners.l1_problems import investment_optimum, optimum, random_two_block, random_two_stage
 
@@ -42,21 +42,21 @@ def test_investment_optima(method, most, T, published):
 @pytest.mark.parametrize("reuse", ["keep", "shift", "drop"])
 @pytest.mark.parametrize("update", ["geometric", "subgradient", "finite", "penalty"])
 def test_every_dual_update_recovers_from_a_penalty_that_is_too_low(update, reuse):
-    result = alm(investment(3), penalty=0.5, dual_step=16, dual_update=update, cut_reuse=reuse)
+    result = alm(investment(3), rho=0.5, dual_step=16, dual_update=update, cut_reuse=reuse)
     assert_solved(result, investment_optimum(3))
-    assert result.history[-1].details["penalty"] > 0.5
+    assert result.history[-1].details["rho"] > 0.5
 
 
 @pytest.mark.parametrize("reuse", ["keep", "shift"])
 def test_reusing_cuts_saves_iterations(reuse):
-    with_reuse, without = (alm(investment(3, 10), penalty=0.5, cut_reuse=how) for how in (reuse, "drop"))
+    with_reuse, without = (alm(investment(3, 10), rho=0.5, cut_reuse=how) for how in (reuse, "drop"))
     assert with_reuse.iterations < without.iterations
 
 
 @pytest.mark.parametrize("penalty", [1e-3, 1e4])
 @both_methods
 def test_the_penalty_changes_the_effort_but_not_the_optimum(method, penalty):
-    assert_solved(method(investment(3), penalty=penalty), investment_optimum(3))
+    assert_solved(method(investment(3), rho=penalty), investment_optimum(3))
 
 
 @pytest.mark.parametrize("recourse", ["integer", "mixed", "continuous"])
@@ -226,8 +226,8 @@ def test_workers_change_nothing():
     [
         (alm, {"dual_update": "finit"}, "dual_update.*'finite'"),
         (alm, {"cut_reuse": None}, "cut_reuse"),
-        (alm, {"penalty": 0}, "penalty must be above 0"),
-        (admm, {"penalty_growth": 1}, "penalty_growth"),
+        (alm, {"rho": 0}, "rho must be above 0"),
+        (admm, {"rho_growth": 1}, "rho_growth"),
         (admm, {"inner_iterations": 0}, "inner_iterations"),
         (admm, {"dual_step": math.nan}, "dual_step"),
     ],
@@ -239,7 +239,7 @@ def test_bad_settings_are_named(method, option, words):
 
 def test_bad_problems_are_named():
     local = MIQP(None, [1, 1], lb=0, ub=1)
-    with pytest.raises(TypeError, match="TwoBlockMILP or a TwoStageProblem"):
+    with pytest.raises(TypeError, match="TwoBlockProblem or a TwoStageProblem"):
         alm(local)
     with pytest.raises(InputError, match=r"A must have shape \(any, 2\)"):
         CoupledBlock(local, sparse.eye_array(3), np.eye(3))
@@ -250,6 +250,6 @@ def test_bad_problems_are_named():
     with pytest.raises(UnsupportedError, match="local must be linear"):
         CoupledBlock(MIQP(1, [1, 1]), np.eye(2), np.eye(2))
     with pytest.raises(InputError, match=r"blocks\[0\].B must have 2 columns"):
-        TwoBlockMILP(local, [CoupledBlock(local, np.eye(2), np.ones((2, 3)))])
+        TwoBlockProblem(local, [CoupledBlock(local, np.eye(2), np.ones((2, 3)))])
     with pytest.raises(InputError, match="blocks must have from 1"):
-        TwoBlockMILP(local, [])
+        TwoBlockProblem(local, [])

@@ -52,7 +52,7 @@ def test_every_field_and_truncated_arcs(read):
 
 
 def test_decimals(read):
-    assert [read(SAMPLE, decimals=d).distance[0, 2] for d in (0, 2, None)] == [2, 2.82, 8**0.5]
+    assert [read(SAMPLE, exact_distances=flag).distance[0, 2] for flag in (False, True)] == [2.8, 8**0.5]
     assert read(SAMPLE.replace("10         7 ", "10.7 10 ")).distance[0, 3] == 0.7
 
 

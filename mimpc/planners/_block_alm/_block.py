@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from mimpc._arrays import BoolVec, MatrixLike, Vec, as_count, as_matrix, as_vector
+from mimpc._arrays import BoolVec, MatrixLike, Vec, as_count, as_vector
 from mimpc._errors import InputError
 from mimpc.planners._block_alm._rows import LinkingRows
-from mimpc.problem._checks import as_problem_matrix
+from mimpc.planners._checks import as_sparse
 
 MAX_BLOCKS = 10_000
 
@@ -33,8 +33,7 @@ class BaseBlock(ABC):
         self.cost = as_vector(cost, "cost")
         if self.cost.size == 0:
             raise InputError("cost must have at least one entry")
-        matrix = as_problem_matrix(A, "A", None, self.cost.size) if sparse.issparse(A) else None
-        self.A = sparse.csc_array(as_matrix(A, "A", None, self.cost.size) if matrix is None else matrix)
+        self.A = sparse.csc_array(as_sparse(A, "A", None, self.cost.size))
         self.A.eliminate_zeros()
         self.copies = as_count(copies, "copies", minimum=1, maximum=MAX_BLOCKS)
         self._binary: BoolVec = np.ones(self.cost.size, dtype=np.bool_)
@@ -79,7 +78,7 @@ class BaseBlock(ABC):
         return f"{type(self).__name__}({self.cost.size} variables, {self.copies} copies)"
 
 
-class Block(BaseBlock):
+class OracleBlock(BaseBlock):
     """A block of 0/1 variables ``x``, whose own constraints are known only to a function of yours.
 
     Parameters

@@ -5,14 +5,16 @@ to the best ones as the oracles' answers join the pool, which is column generati
 """
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mimpc._arrays import Vec
-from mimpc.planners._block_alm._block import BaseBlock
-from mimpc.planners._block_alm._pool import Pool
+from mimpc._parallel import Pool
+from mimpc.planners._block_alm._block import Answer, BaseBlock
+from mimpc.planners._block_alm._candidates import CandidatePool
 from mimpc.planners._block_alm._problem import Decomposition
 from mimpc.planners._block_alm._relaxation import Relaxation
 from mimpc.planners._monitor import Monitor
@@ -26,8 +28,15 @@ _MOST_FAILURES = 8  # of the oracles to prove a bound within their limits on eff
 class LagrangianBound:
     """Raises the monitor's bound step by step."""
 
-    def __init__(self, parts: Decomposition[Any], pool: Pool, monitor: Monitor[Any], scale: float) -> None:
-        self._rows, self._pool, self._monitor = parts.rows, pool, monitor
+    def __init__(
+        self,
+        parts: Decomposition[Any],
+        pool: CandidatePool,
+        oracles: Pool[Sequence[BaseBlock]],
+        monitor: Monitor[Any],
+        scale: float,
+    ) -> None:
+        self._rows, self._pool, self._oracles, self._monitor = parts.rows, pool, oracles, monitor
         self.relaxation = Relaxation(pool, parts.rows, monitor, scale)
         self._steps_per_unit = _steps_per_unit(pool.blocks)
         self._easy = np.zeros(pool.m) if parts.easy_multipliers is None else parts.easy_multipliers
@@ -83,15 +92,12 @@ class LagrangianBound:
         if exact and self._failures >= _MOST_FAILURES:
             return False
         bound = estimate = -self._rows.support(multipliers)
-        for j, block in enumerate(self._pool.blocks):
-            self._monitor.check_time()
-            cost = block._priced(multipliers[block._rows])
-            answer = block._search(
-                cost, count=_POINTS_PER_SEARCH, exact=exact, time_limit=self._monitor.remaining
-            )
+        costs = [block._priced(multipliers[block._rows]) for block in self._pool.blocks]
+        answers = self._ask(costs, _POINTS_PER_SEARCH, exact=exact)
+        for j, (block, cost, answer) in enumerate(zip(self._pool.blocks, costs, answers, strict=True)):
             found = [self._pool.add(j, x) for x in answer.points]
             bound += block.copies * answer.bound
-            estimate += block.copies * min((cost[c.variables] @ c.values for c in found), default=-math.inf)
+            estimate += block.copies * min((c.priced(cost) for c in found), default=-math.inf)
         if estimate > self.estimate or multipliers is self.multipliers:
             self.multipliers, self.estimate = multipliers, estimate
         if not math.isfinite(bound):
@@ -103,19 +109,22 @@ class LagrangianBound:
     def _proves_infeasible(self) -> bool:
         """Farkas: if even the least ``y'Ax`` exceeds all that the limits allow, there is no plan."""
         y = self.relaxation.multipliers / max(np.abs(self.relaxation.multipliers).max(), 1e-300)
-        least = 0.0
-        for block in self._pool.blocks:
-            self._monitor.check_time()
-            cost = block._transpose @ y[block._rows]
-            least += (
-                block.copies
-                * block._search(cost, count=1, exact=True, time_limit=self._monitor.remaining).bound
-            )
+        costs = [block._transpose @ y[block._rows] for block in self._pool.blocks]
+        least = self._pool.copies @ [answer.bound for answer in self._ask(costs, 1, exact=True)]
         allowed = self._rows.support(y)
         if least <= allowed + 1e-6 * max(1.0, abs(allowed)):
             return False
         self._monitor.conclude(Status.INFEASIBLE, "no points of the blocks satisfy the linking rows together")
         return True
+
+    def _ask(self, costs: list[Vec], count: int, *, exact: bool) -> list[Answer]:
+        """Put one cost to each block. These subproblems are independent, unlike those of the descent."""
+        deadline = self._monitor.deadline
+        answers = self._oracles.map(
+            _search, [(j, cost, count, exact, deadline) for j, cost in enumerate(costs)]
+        )
+        self._monitor.check_time()
+        return answers
 
     def _rounded(self, bound: float) -> float:
         """Round up to the next cost that a plan can have."""
@@ -123,6 +132,13 @@ class LagrangianBound:
             return bound
         steps = bound * self._steps_per_unit
         return max(bound, math.ceil(steps - 1e-4 - 1e-9 * abs(steps)) / self._steps_per_unit)
+
+
+def _search(blocks: Sequence[BaseBlock], job: tuple[int, Vec, int, bool, float]) -> Answer:
+    j, cost, count, exact, deadline = job
+    if (remaining := deadline - time.time()) <= 0:
+        return Answer([])
+    return blocks[j]._search(cost, count=count, exact=exact, time_limit=remaining)
 
 
 def _steps_per_unit(blocks: Sequence[BaseBlock]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mimpc._arrays import Vec
 from mimpc.planners._block_alm._block import Answer
-from mimpc.planners._block_alm._pool import Candidate, Pool
+from mimpc.planners._block_alm._candidates import Candidate, CandidatePool
 from mimpc.planners._block_alm._rows import LinkingRows
 from mimpc.planners._monitor import Monitor
 
@@ -18,7 +18,7 @@ _PROXIMAL_WEIGHT = 0.03
 class Descent:
     """An iterate, one candidate for each copy of each block, and the updates of its blocks."""
 
-    def __init__(self, pool: Pool, rows: LinkingRows, monitor: Monitor[Any]) -> None:
+    def __init__(self, pool: CandidatePool, rows: LinkingRows, monitor: Monitor[Any]) -> None:
         self._pool, self._monitor = pool, monitor
         self._rows = [rows.take(block._rows) for block in pool.blocks]
         self._weights = [_PROXIMAL_WEIGHT * max(block.A.power(2).sum(axis=0)) for block in pool.blocks]
@@ -77,7 +77,7 @@ class Descent:
         cost += weight / 2 * block._binary
         cost[old.variables] -= weight * block._binary[old.variables]
         new = self._best(block._search(cost, count=1, exact=False, time_limit=self._monitor.remaining), old)
-        return new if _is_lower(cost[new.variables] @ new.values, cost[old.variables] @ old.values) else old
+        return new if _is_lower(new.priced(cost), old.priced(cost)) else old
 
     def _best(self, answer: Answer, old: Candidate) -> Candidate:
         return self._pool.add(old.block, answer.points[0]) if answer.points else old

@@ -1,29 +1,35 @@
 """The entry point of the block augmented Lagrangian method."""
 
+from contextlib import nullcontext
+from typing import Literal, get_args
+
 import numpy as np
 
-from mimpc._arrays import as_count, as_number
-from mimpc._errors import InputError, suggestion
+from mimpc._arrays import as_count
+from mimpc._parallel import Pool
 from mimpc.planners._block_alm._problem import Decomposable
 from mimpc.planners._block_alm._refinement import compile_refinement
 from mimpc.planners._block_alm._run import Run
+from mimpc.planners._checks import as_choice, as_weight
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
 from mimpc.planners._result import Plan, PlanResult
 from mimpc.solver import Status
 
-_METHODS = ("alm-c", "alm-p")
-_REFINEMENTS = ("sweep", "pack")
+Method = Literal["alm-c", "alm-p"]
+RefinementKind = Literal["sweep", "pack"]
 
 
 def block_alm(
     problem: Decomposable[Plan],
-    method: str = "alm-c",
+    method: Method = "alm-c",
     *,
     time_limit: float | None = None,
     max_iterations: int | None = None,
     rel_gap: float = DEFAULT_REL_GAP,
     progress: ProgressCallback | None = None,
-    refinement: str = "pack",
+    workers: int = 1,
+    scheduler: str | None = None,
+    refinement: RefinementKind = "pack",
     polish: bool = True,
     rho: float | None = None,
     patience: int = 5,
@@ -40,14 +46,9 @@ def block_alm(
         A `BlockProblem`, a `RoutingProblem` or a `TimetableProblem`. Each says what its plan is.
     method
         ``"alm-c"`` for the classical block update, or ``"alm-p"`` for the proximal linear one.
-    time_limit
-        In s, counted once the code is compiled. The best plan so far is returned, as it is on Ctrl-C.
-    max_iterations
-        The most entries in the history: one per multiplier update, step of the bound and packing.
-    rel_gap
-        Stop, as optimal, once the bound is within this fraction of the objective.
-    progress
-        Called with the `Progress` of each iteration.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. An iteration is a multiplier update, a step of the bound or a packing. Workers share
+        the subproblems of the bound; a routing problem has only one, which stays in this process.
     refinement
         ``"sweep"`` makes plans only from single iterates; ``"pack"`` also combines the points of all of them.
     polish
@@ -57,29 +58,22 @@ def block_alm(
     patience
         Stop after this many rounds in a row that improve neither the plan nor the bound.
     seed
-        Fixes the order of the blocks and the local search. Without a time limit, a run repeats exactly.
+        Fixes the order of the blocks and the local search.
     """
     if not isinstance(problem, Decomposable):
         kinds = "a BlockProblem, a RoutingProblem or a TimetableProblem"
         raise TypeError(f"problem must be {kinds}, found {type(problem).__name__}")
-    for name, value, known in (("method", method, _METHODS), ("refinement", refinement, _REFINEMENTS)):
-        if value not in known:
-            raise InputError(f"unknown {name} {value!r}. {suggestion(str(value), known)}")
-    first_rho = None if rho is None else as_number(rho, "rho", minimum=0, strict=True)
-    rounds = as_count(patience, "patience", minimum=1)
+    as_choice(method, "method", get_args(Method))
+    pack = as_choice(refinement, "refinement", get_args(RefinementKind)) == "pack"
+    first_rho, rounds = as_weight(rho, "rho"), as_count(patience, "patience", minimum=1)
     random = np.random.default_rng(as_count(seed, "seed"))
-
-    def new_monitor() -> Monitor[Plan]:
-        return Monitor(
-            method, time_limit=time_limit, max_iterations=max_iterations, rel_gap=rel_gap, progress=progress
-        )
-
-    new_monitor()  # refuses bad limits before the wait for the compiler
+    monitor = Monitor[Plan](method, time_limit, max_iterations, rel_gap, progress)
     parts = problem._decompose(random, bool(polish))
     compile_refinement()
-    with new_monitor() as monitor:
+    oracles = Pool(parts.blocks, workers, scheduler)
+    with monitor, oracles if len(parts.blocks) > 1 else nullcontext():
         if parts.obstacle:
             monitor.conclude(Status.INFEASIBLE, parts.obstacle)
         else:
-            Run(parts, monitor, random, first_rho, bool(polish)).solve(rounds, pack=refinement == "pack")
+            Run(parts, oracles, monitor, random, first_rho, bool(polish)).solve(rounds, pack=pack)
     return monitor.result()

@@ -34,12 +34,15 @@ class MILPBlock(BaseBlock):
     def __init__(self, problem: MIQP, A: MatrixLike, *, copies: int = 1) -> None:
         milp = self._milp = as_milp(problem, "problem")
         super().__init__(milp.q, A, copies)
-        if milp.offset != 0 or problem.maximize:
-            raise UnsupportedError("problem must be a minimisation without an offset")
+        if milp.offset != 0:
+            raise UnsupportedError("problem must have no offset")
         if (free := (np.diff(self.A.indptr) > 0) & np.isinf(milp.ub - milp.lb)).any():
             raise InputError(f"variable {free.argmax()} is in a linking row, so it needs finite bounds")
         self._integer = milp.integer
         self._binary = milp.integer & (milp.lb >= 0) & (milp.ub <= 1)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not isinstance(value, HighsModel)}
 
     def _search(self, cost: Vec, *, count: int, exact: bool, time_limit: float) -> Answer:
         self._plain.set_costs(np.arange(cost.size), cost)

@@ -49,7 +49,7 @@ class BlockProblem(Decomposable[list[Vec]]):
     Parameters
     ----------
     blocks
-        Each is a `MILPBlock` or a `Block`, and holds its own cost, constraints and ``A_j``.
+        Each is a `MILPBlock` or an `OracleBlock`, and holds its own cost, constraints and ``A_j``.
     l, u
         The limits of the linking rows. A scalar applies to all; None or an infinity is absent.
     """
@@ -62,7 +62,9 @@ class BlockProblem(Decomposable[list[Vec]]):
             raise InputError("blocks must hold at least one block")
         for j, block in enumerate(self.blocks):
             if not isinstance(block, BaseBlock):
-                raise TypeError(f"blocks[{j}] must be a MILPBlock or a Block, found {type(block).__name__}")
+                raise TypeError(
+                    f"blocks[{j}] must be a MILPBlock or an OracleBlock, found {type(block).__name__}"
+                )
             if block.A.shape[0] != self.blocks[0].A.shape[0]:
                 expected = self.blocks[0].A.shape[0]
                 raise InputError(f"blocks[{j}].A has {block.A.shape[0]} rows, but blocks[0].A has {expected}")

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import IntVec, Vec
+from mimpc.planners._block_alm._candidates import Candidate, CandidatePool
 from mimpc.planners._block_alm._descent import Descent
 from mimpc.planners._block_alm._first_fit import first_fit
-from mimpc.planners._block_alm._pool import Candidate, Pool
 from mimpc.planners._block_alm._problem import Decomposition
 from mimpc.planners._block_alm._rows import ROW_TOLERANCE
 from mimpc.planners._highs import HighsModel
@@ -25,7 +25,12 @@ class Refinement(Generic[Plan]):
     """Turns iterates into plans, and offers each one to the monitor once the problem has checked it."""
 
     def __init__(
-        self, parts: Decomposition[Plan], pool: Pool, monitor: Monitor[Plan], hard_rho: float, polish: bool
+        self,
+        parts: Decomposition[Plan],
+        pool: CandidatePool,
+        monitor: Monitor[Plan],
+        hard_rho: float,
+        polish: bool,
     ) -> None:
         self._parts, self._pool, self._monitor = parts, pool, monitor
         self._hard_rho, self._polish = hard_rho, polish
@@ -69,7 +74,7 @@ class Refinement(Generic[Plan]):
     def _fit(self, *orders: IntVec) -> list[Candidate]:
         """Return candidates that respect the upper limits together; a block may be left without one."""
         _, columns = self._pool.table()
-        room = np.concatenate([self._parts.rows.u + ROW_TOLERANCE, self._pool.copies])
+        room = self._pool.limits(self._parts.rows)[1] + ROW_TOLERANCE
         taken = np.zeros(self._pool.copies.sum(), dtype=np.int64)
         starts, rows = columns.indptr.astype(np.int64), columns.indices.astype(np.int64)
         order = np.concatenate(orders)
@@ -115,9 +120,8 @@ class Refinement(Generic[Plan]):
         if self._packed.issuperset(kept.tolist()):
             return []
         self._packed = set(kept.tolist())
-        rows, copies = self._parts.rows, self._pool.copies
-        most = copies[[self._pool.candidates[index].block for index in kept]].astype(np.float64)
-        limits = np.concatenate([rows.l, copies]), np.concatenate([rows.u, copies])
+        most = self._pool.copies[[self._pool.candidates[index].block for index in kept]].astype(np.float64)
+        limits = self._pool.limits(self._parts.rows)
         milp = Milp(costs[kept], sparse.csr_array(columns[:, kept]), *limits, 0 * most, most, most > 0)
         guess = np.bincount(incumbent, minlength=costs.size)[kept].astype(np.float64) if self.best else None
         model = HighsModel(

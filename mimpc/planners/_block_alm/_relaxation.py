@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from mimpc._arrays import BoolVec, IntVec, Vec
-from mimpc.planners._block_alm._pool import Pool
+from mimpc._arrays import IntVec, Vec
+from mimpc.planners._block_alm._candidates import CandidatePool
 from mimpc.planners._block_alm._rows import ROW_TOLERANCE, LinkingRows
 from mimpc.planners._highs import HighsModel
 from mimpc.planners._milp import Milp
@@ -18,29 +19,19 @@ _ENTERING = 150  # candidates that join the model at a time
 _PRIMAL_SIMPLEX = 4  # new columns leave the basis primal feasible
 
 
-class _Model(HighsModel):
-    _integer: BoolVec
-
-    def add_filled_columns(self, costs: Vec, A: sparse.csc_array) -> None:
-        """Append non-negative continuous columns with entries in the existing rows."""
-        zeros, starts, rows = np.zeros(costs.size), A.indptr[:-1].astype(np.int32), A.indices.astype(np.int32)
-        self._highs.addCols(costs.size, costs, zeros, zeros + np.inf, A.nnz, starts, rows, A.data)
-        self._integer = np.concatenate([self._integer, zeros > 0])
-
-
 class Relaxation:
     """Mixes each block's candidates. Penalised slacks keep it feasible while the pool holds no plan."""
 
-    def __init__(self, pool: Pool, rows: LinkingRows, monitor: Monitor[Any], scale: float) -> None:
+    def __init__(self, pool: CandidatePool, rows: LinkingRows, monitor: Monitor[Any], scale: float) -> None:
         self._pool, self._rows, self._monitor = pool, rows, monitor
         self._scale, self._penalty = scale, 1e3 * scale
-        self._model: _Model | None = None
+        self._model: HighsModel | None = None
         self._slacks = 0
         self._members = np.zeros(0, dtype=np.int64)
         self._duals = np.zeros(pool.m + len(pool.blocks))
         self.value = math.inf
         self.is_feasible = False  # whether the slacks are zero
-        self.weights = np.zeros(0)  # of the candidates
+        self.weights: NDArray[Any] = np.zeros(0)  # of the candidates
 
     @property
     def multipliers(self) -> Vec:
@@ -81,7 +72,7 @@ class Relaxation:
         negative = np.flatnonzero(reduced < -1e-7 * self._scale)
         return negative[np.argsort(reduced[negative], kind="stable")[:_ENTERING]]
 
-    def _build(self) -> _Model:
+    def _build(self) -> HighsModel:
         """Start from the best plan or, without one, from a candidate of each block and the slacks."""
         pool, rows = self._pool, self._rows
         least = min(candidate.merit for candidate in pool.candidates)
@@ -93,13 +84,13 @@ class Relaxation:
         slacks = sparse.csr_array(sparse.hstack([unit[:, helped[0]], -unit[:, helped[1]]]))
         self._slacks = slacks.shape[1]
         ones = np.ones(self._slacks)
-        limits = np.concatenate([rows.l, pool.copies]), np.concatenate([rows.u, pool.copies])
+        limits = pool.limits(rows)
         milp = Milp(self._penalty * ones, slacks, *limits, 0 * ones, np.inf * ones, ones < 0)
-        model = _Model(milp, simplex_strategy=_PRIMAL_SIMPLEX)
+        model = HighsModel(milp, simplex_strategy=_PRIMAL_SIMPLEX)
         self._add(model, np.array(first, dtype=np.int64))
         return model
 
-    def _add(self, model: _Model, indices: IntVec) -> None:
+    def _add(self, model: HighsModel, indices: IntVec) -> None:
         costs, columns = self._pool.table()
-        model.add_filled_columns(costs[indices], columns[:, indices])
+        model.add_columns(costs[indices], 0.0, np.inf, A=columns[:, indices])
         self._members = np.concatenate([self._members, indices])

@@ -7,14 +7,15 @@ from typing import Generic
 import numpy as np
 
 from mimpc._arrays import Vec
+from mimpc._parallel import Pool
 from mimpc.planners._block_alm._block import BaseBlock
 from mimpc.planners._block_alm._bound import LagrangianBound
+from mimpc.planners._block_alm._candidates import Candidate, CandidatePool
 from mimpc.planners._block_alm._descent import Descent
-from mimpc.planners._block_alm._pool import Candidate, Pool
 from mimpc.planners._block_alm._problem import Decomposition
 from mimpc.planners._block_alm._refinement import Refinement
 from mimpc.planners._monitor import Monitor
-from mimpc.planners._result import Plan
+from mimpc.planners._result import Plan, StopReason
 from mimpc.solver import Status
 
 _FIRST_RHO = 0.1  # times the typical cost of a unit of load
@@ -33,19 +34,20 @@ class Run(Generic[Plan]):
     def __init__(
         self,
         parts: Decomposition[Plan],
+        oracles: Pool[Sequence[BaseBlock]],
         monitor: Monitor[Plan],
         random: np.random.Generator,
         rho: float | None,
         polish: bool,
     ) -> None:
         self._rows, self._monitor, self._random = parts.rows, monitor, random
-        self._pool = Pool(parts.blocks)
+        self._pool = CandidatePool(parts.blocks)
         scale = _cost_scale(parts.blocks)
         self._first_rho = _FIRST_RHO * scale if rho is None else rho
         self._hard_rho = 1e3 * scale + 10 * max(np.abs(block.cost).max() for block in parts.blocks)
         self._descent = Descent(self._pool, parts.rows, monitor)
         self._refinement = Refinement(parts, self._pool, monitor, self._hard_rho, polish)
-        self._bound = LagrangianBound(parts, self._pool, monitor, scale)
+        self._bound = LagrangianBound(parts, self._pool, oracles, monitor, scale)
 
     def solve(self, patience: int, *, pack: bool) -> None:
         """Run rounds until the monitor is done, or ``patience`` of them in a row bring nothing."""
@@ -64,6 +66,8 @@ class Run(Generic[Plan]):
                 self._refinement.pack(self._descent.chosen, bound.multipliers, bound.relaxation.weights)
                 monitor.record(phase="pack", candidates=len(self._pool.candidates))
             idle = 0 if self._has_improved(*before) else idle + 1
+        if not monitor.done:
+            monitor.stop(StopReason.STALLED)
 
     def _has_improved(self, objective: float, bound: float, relaxed: float) -> bool:
         """A falling relaxation counts too: the bound often follows only at the end of its fall."""

@@ -32,7 +32,7 @@ def penalty_steps(
     *,
     rho: float | None,
     alpha: float | None,
-    beta: float,
+    alpha_growth: float,
     accelerated: bool,
     tolerance: float,
 ) -> Iterator[PenaltyStep]:
@@ -52,7 +52,7 @@ def penalty_steps(
                 break
         if _fractionality(z[k:]) <= tolerance:
             return
-        alpha *= beta
+        alpha *= alpha_growth
         if (there := network.total(nudged := _nudged(z, k))).is_finite:
             z, here = nudged, there
 

@@ -10,7 +10,8 @@ from mimpc.planners._caladin._bounds import lower_bound
 from mimpc.planners._caladin._network import Network
 from mimpc.planners._caladin._problem import ConsensusProblem
 from mimpc.planners._caladin._relaxation import relaxation_steps
-from mimpc.planners._caladin._run import Run, as_weight
+from mimpc.planners._caladin._run import Run
+from mimpc.planners._checks import as_weight
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
 from mimpc.planners._result import PlanResult
 
@@ -24,7 +25,7 @@ def mix_caladin(
     rho1: float | None = None,
     rho2: float | None = None,
     alpha: float | None = None,
-    beta: float = 2.0,
+    alpha_growth: float = 2.0,
     tolerance: float = 1e-6,
     time_limit: float | None = None,
     max_iterations: int | None = 10_000,
@@ -53,20 +54,12 @@ def mix_caladin(
         curvature. Each is raised where a step would otherwise fail.
     alpha
         The first weight of the Boolean penalty, in units of cost; by default from the curvature.
-    beta
-        The factor by which that weight grows, above 1.
+    alpha_growth
+        The factor by which that weight grows, above 1: the paper's beta.
     tolerance
         A loop ends when its step is this small, relative to the point.
-    time_limit
-        Seconds after which the best plan so far is returned, as it is on Ctrl-C.
-    max_iterations
-        The limit for both stages together.
-    rel_gap
-        The proven gap that counts as optimal.
-    progress
-        Called with a `Progress` after each iteration.
-    workers, scheduler
-        The number of local processes for the agents, or the address of a Dask scheduler.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. ``max_iterations`` is for both stages together.
 
     Returns
     -------
@@ -75,22 +68,22 @@ def mix_caladin(
         residual is the length of the step; the details are ``cost``, and ``alpha`` and ``energy`` (14).
     """
     rho1, rho2, alpha = as_weight(rho1, "rho1"), as_weight(rho2, "rho2"), as_weight(alpha, "alpha")
-    beta = as_number(beta, "beta", minimum=1, strict=True)
+    alpha_growth = as_number(alpha_growth, "alpha_growth", minimum=1, strict=True)
     tolerance = as_number(tolerance, "tolerance", minimum=0, strict=True)
-    monitor = Monitor[Vec](
-        "mix-caladin",
-        time_limit=time_limit,
-        max_iterations=max_iterations,
-        rel_gap=rel_gap,
-        progress=progress,
-    )
+    monitor = Monitor[Vec]("mix-caladin", time_limit, max_iterations, rel_gap, progress)
     run = Run(problem, guess, monitor)
     with monitor, run.connected(workers, scheduler) as network:
         start = run.z
         _relax(run, network, rho1, second_order, tolerance)
         relaxed = run.z = _into_box(network, run.z, start)
         steps = penalty_steps(
-            network, relaxed, rho=rho2, alpha=alpha, beta=beta, accelerated=accelerated, tolerance=tolerance
+            network,
+            relaxed,
+            rho=rho2,
+            alpha=alpha,
+            alpha_growth=alpha_growth,
+            accelerated=accelerated,
+            tolerance=tolerance,
         )
         while not monitor.done and (step := next(steps, None)):
             run.z = step.z

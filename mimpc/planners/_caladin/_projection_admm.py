@@ -7,7 +7,8 @@ from mimpc._arrays import Vec, as_number
 from mimpc.planners._caladin._network import curvature, summed
 from mimpc.planners._caladin._newton import Expansion
 from mimpc.planners._caladin._problem import ConsensusProblem
-from mimpc.planners._caladin._run import Run, as_weight
+from mimpc.planners._caladin._run import Run
+from mimpc.planners._checks import as_weight
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
 from mimpc.planners._result import PlanResult
 
@@ -37,16 +38,8 @@ def projection_admm(
         The penalty on disagreement, in cost per squared variable; by default from the curvature.
     tolerance
         The run ends when the step and the disagreement are this small, relative to the point.
-    time_limit
-        Seconds after which the best plan so far is returned, as it is on Ctrl-C.
-    max_iterations
-        The limit on iterations.
-    rel_gap
-        The proven gap that counts as optimal.
-    progress
-        Called with a `Progress` after each iteration.
-    workers, scheduler
-        The number of local processes for the agents, or the address of a Dask scheduler.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`.
 
     Returns
     -------
@@ -55,13 +48,7 @@ def projection_admm(
     """
     rho = as_weight(rho, "rho")
     tolerance = as_number(tolerance, "tolerance", minimum=0, strict=True)
-    monitor = Monitor[Vec](
-        "projection-admm",
-        time_limit=time_limit,
-        max_iterations=max_iterations,
-        rel_gap=rel_gap,
-        progress=progress,
-    )
+    monitor = Monitor[Vec]("projection-admm", time_limit, max_iterations, rel_gap, progress)
     run = Run(problem, guess, monitor)
     with monitor, run.connected(workers, scheduler) as network:
         rho = rho or _default_rho(network.expand(run.z))

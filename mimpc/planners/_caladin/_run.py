@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Vec, as_number
+from mimpc._arrays import Vec
 from mimpc._parallel import Pool
 from mimpc.planners._caladin._bounds import lower_bound
 from mimpc.planners._caladin._network import Network
@@ -52,8 +52,3 @@ class Run:
             self.monitor.raise_bound(lower_bound(self.problem, z, network.total(z)))
         if len(self.monitor.history) < self.monitor.max_iterations:
             self.monitor.record(phase="polish")
-
-
-def as_weight(value: float | None, name: str) -> float | None:
-    """Return a positive number, or None for "from the data"."""
-    return None if value is None else as_number(value, name, minimum=0, strict=True)

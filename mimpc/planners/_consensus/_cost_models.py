@@ -9,6 +9,7 @@ import numpy as np
 
 from mimpc._arrays import BoolVec, Mat, Vec
 from mimpc.planners._highs import QUICK_SEARCH, HighsModel, MilpSolution
+from mimpc.planners._lattice import list_points
 from mimpc.planners._milp import FEASIBILITY, Milp
 from mimpc.solver import Status
 
@@ -24,10 +25,7 @@ class TableModel:
     patience = 150
 
     def __init__(self, first: Milp, groups: int) -> None:
-        points = ((np.arange(2**first.n)[:, None] >> np.arange(first.n)) & 1).astype(np.float64)
-        points = points[((points >= first.lb - FEASIBILITY) & (points <= first.ub + FEASIBILITY)).all(axis=1)]
-        for row, l, u in zip(first.A.toarray(), first.l, first.u, strict=True):
-            points = points[(points @ row >= l - FEASIBILITY) & (points @ row <= u + FEASIBILITY)]
+        points = list_points(first)
         self._points, self._own = points, points @ first.q + first.offset
         self._allowed = np.ones(len(points), dtype=np.bool_)
         self._recourse = np.zeros((len(points), groups))

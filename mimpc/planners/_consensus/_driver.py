@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Mat, Vec, as_vector
+from mimpc._arrays import Mat, Vec, as_count, as_vector
 from mimpc._errors import InputError
 from mimpc._parallel import Pool
 from mimpc.planners._consensus._polish import polish_plan, solve_whole
@@ -29,12 +29,13 @@ def drive(
     method: Method,
     monitor: Monitor[TwoStagePlan],
     pool: Pool[Subproblems],
+    max_iterations: int | None,
     *,
-    max_iterations: int,
     polish: bool,
     relax_recourse: bool | None,
 ) -> PlanResult[TwoStagePlan]:
     """Run a method to its end, and return the result."""
+    limit = math.inf if max_iterations is None else as_count(max_iterations, "max_iterations", minimum=1)
     with monitor, pool:
         run = Run(pool, monitor)
         if polish:
@@ -42,7 +43,7 @@ def drive(
         reason = StopReason.CONVERGED
         try:
             if (start := run.start(relax_recourse)) is not None:
-                reason = _iterate(run, method(run, *start), max_iterations)
+                reason = _iterate(run, method(run, *start), limit)
         except OutOfTime:
             reason = StopReason.TIME_LIMIT
         run.deadline = monitor.deadline
@@ -55,7 +56,7 @@ def drive(
     return monitor.result()
 
 
-def _iterate(run: Run, iterations: Iterator[float], max_iterations: int) -> StopReason:
+def _iterate(run: Run, iterations: Iterator[float], max_iterations: float) -> StopReason:
     monitor, best, closest, idle = run.monitor, math.inf, math.inf, 0
     for count, residual in enumerate(iterations, start=1):
         monitor.record(residual, monitor.method)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Mat, Vec, as_count, as_number
+from mimpc._arrays import Mat, Vec, as_number
 from mimpc.planners._consensus._driver import as_rho, drive, subproblem_pool
 from mimpc.planners._consensus._run import Run
 from mimpc.planners._consensus._subproblems import Penalty
@@ -23,44 +23,38 @@ def pbgs(
     problem: TwoStageProblem,
     *,
     time_limit: float | None = None,
-    max_iterations: int = 100,
+    max_iterations: int | None = 100,
     rel_gap: float = DEFAULT_REL_GAP,
     progress: ProgressCallback | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     rho: ArrayLike | None = None,
-    beta: float = 1.25,
-    gamma: float = 20.0,
+    rho_growth: float = 1.25,
+    weight_step: float = 20.0,
     polish: bool = True,
     relax_recourse: bool | None = None,
 ) -> PlanResult[TwoStagePlan]:
     """Plan by the penalty-based block Gauss-Seidel method.
 
-    Each scenario chooses its own first stage ``x_s`` and pays ``beta**(k - 1) - 1`` times a weighted distance
-    from the consensus ``z``, with separate weights below and above it. ``z`` then minimises the sum of those
-    distances, and the weights grow where a scenario still disagrees. Each ``z`` is tried in all scenarios.
+    Each scenario chooses its own first stage ``x_s`` and pays ``rho_growth**(k - 1) - 1`` times a weighted
+    distance from the consensus ``z``, with separate weights below and above it. ``z`` then minimises the sum
+    of those distances, and the weights grow where a scenario still disagrees. Each ``z`` is tried in all
+    scenarios.
 
     Parameters
     ----------
     problem
         The two-stage problem.
-    time_limit
-        In s, for the whole call. At the limit, or on Ctrl-C, the best plan so far is returned.
-    max_iterations
-        The most iterations before the polish.
-    rel_gap
-        The proven gap at which a plan counts as optimal.
-    progress
-        Called with a `Progress` after each iteration.
-    workers, scheduler
-        Solve the scenarios in this many processes, or on the Dask cluster at this address.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. ``max_iterations`` does not count the polish.
     rho
         The first weights, in cost per unit of ``x``: one for all variables, or one each. By default they
         come from the first-stage costs.
-    beta
-        The growth of the penalty per iteration, above 1.
-    gamma
-        The growth of a weight, in multiples of ``rho``, for a disagreement as wide as the scenarios' spread.
+    rho_growth
+        The growth of the penalty per iteration, above 1: the paper's beta.
+    weight_step
+        The growth of a weight, in multiples of ``rho``, for a disagreement as wide as the scenarios' spread:
+        the paper's gamma.
     polish
         Improve the plan afterwards. The history shows the objective before and after.
     relax_recourse
@@ -68,19 +62,19 @@ def pbgs(
         whole. By default this is done if a sample of scenarios is hard and its relaxation tight.
     """
     pool = subproblem_pool(problem, workers, scheduler)
-    beta = as_number(beta, "beta", minimum=1, strict=True)
+    rho_growth = as_number(rho_growth, "rho_growth", minimum=1, strict=True)
     method = partial(
-        _iterations, rho=as_rho(rho, problem), beta=beta, gamma=as_number(gamma, "gamma", minimum=0)
+        _iterations,
+        rho=as_rho(rho, problem),
+        rho_growth=rho_growth,
+        weight_step=as_number(weight_step, "weight_step", minimum=0),
     )
-    monitor = Monitor[TwoStagePlan](
-        "pbgs", time_limit=time_limit, rel_gap=rel_gap, progress=progress, maximize=problem.maximize
-    )
-    limit = as_count(max_iterations, "max_iterations", minimum=1)
-    return drive(method, monitor, pool, max_iterations=limit, polish=polish, relax_recourse=relax_recourse)
+    monitor = Monitor[TwoStagePlan]("pbgs", time_limit, None, rel_gap, progress, problem.maximize)
+    return drive(method, monitor, pool, max_iterations, polish=polish, relax_recourse=relax_recourse)
 
 
 def _iterations(
-    run: Run, X: Mat, costs: Vec, *, rho: Vec | None, beta: float, gamma: float
+    run: Run, X: Mat, costs: Vec, *, rho: Vec | None, rho_growth: float, weight_step: float
 ) -> Iterator[float]:
     start = run.price(costs) / 2 if rho is None else rho
     below, above = np.tile(start, (run.count, 1)), np.tile(start, (run.count, 1))
@@ -89,9 +83,9 @@ def _iterations(
     while True:
         run.consider(z)
         yield run.disagreement(X, z)
-        below += gamma * start * np.maximum(z - X, 0) / run.spread
-        above += gamma * start * np.maximum(X - z, 0) / run.spread
-        growth = min(beta * growth, _MAX_FACTOR)
+        below += weight_step * start * np.maximum(z - X, 0) / run.spread
+        above += weight_step * start * np.maximum(X - z, 0) / run.spread
+        growth = min(rho_growth * growth, _MAX_FACTOR)
         for _ in range(_INNER_SWEEPS):
             _sweep(run, X, z, (growth - 1) * below, (growth - 1) * above)
             previous, z = z, consensus(X, run.weights[:, None] * below, run.weights[:, None] * above, z)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import BoolVec, Mat, Vec, as_count, as_number
+from mimpc._arrays import BoolVec, Mat, Vec, as_number
 from mimpc.planners._consensus._driver import as_rho, drive, subproblem_pool
 from mimpc.planners._consensus._run import Run
 from mimpc.planners._consensus._subproblems import Penalty
@@ -24,13 +24,13 @@ def ph(
     problem: TwoStageProblem,
     *,
     time_limit: float | None = None,
-    max_iterations: int = 100,
+    max_iterations: int | None = 100,
     rel_gap: float = DEFAULT_REL_GAP,
     progress: ProgressCallback | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     rho: ArrayLike | None = None,
-    beta: float = 1.1,
+    rho_growth: float = 1.1,
     polish: bool = True,
     relax_recourse: bool | None = None,
 ) -> PlanResult[TwoStagePlan]:
@@ -44,37 +44,25 @@ def ph(
     ----------
     problem
         The two-stage problem.
-    time_limit
-        In s, for the whole call. At the limit, or on Ctrl-C, the best plan so far is returned.
-    max_iterations
-        The most iterations before the polish.
-    rel_gap
-        The proven gap at which a plan counts as optimal.
-    progress
-        Called with a `Progress` after each iteration.
-    workers, scheduler
-        Solve the scenarios in this many processes, or on the Dask cluster at this address.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. ``max_iterations`` does not count the polish.
     rho
         In cost per squared unit of ``x``: one for all variables, or one each. By default it is a variable's
         cost over the spread of the scenarios' choices.
-    beta
+    rho_growth
         The growth of ``rho`` per iteration, which ends cycles between integer points; 1 keeps it fixed.
-    polish
-        Improve the plan afterwards. The history shows the objective before and after.
-    relax_recourse
-        Treat second-stage integers as continuous while the scenarios choose ``x_s``; plans always keep them
-        whole. By default this is done if a sample of scenarios is hard and its relaxation tight.
+    polish, relax_recourse
+        As in `pbgs`.
     """
     pool = subproblem_pool(problem, workers, scheduler)
-    method = partial(_iterations, rho=as_rho(rho, problem), beta=as_number(beta, "beta", minimum=1))
-    monitor = Monitor[TwoStagePlan](
-        "ph", time_limit=time_limit, rel_gap=rel_gap, progress=progress, maximize=problem.maximize
+    method = partial(
+        _iterations, rho=as_rho(rho, problem), rho_growth=as_number(rho_growth, "rho_growth", minimum=1)
     )
-    limit = as_count(max_iterations, "max_iterations", minimum=1)
-    return drive(method, monitor, pool, max_iterations=limit, polish=polish, relax_recourse=relax_recourse)
+    monitor = Monitor[TwoStagePlan]("ph", time_limit, None, rel_gap, progress, problem.maximize)
+    return drive(method, monitor, pool, max_iterations, polish=polish, relax_recourse=relax_recourse)
 
 
-def _iterations(run: Run, X: Mat, costs: Vec, *, rho: Vec | None, beta: float) -> Iterator[float]:
+def _iterations(run: Run, X: Mat, costs: Vec, *, rho: Vec | None, rho_growth: float) -> Iterator[float]:
     start = run.price(costs) / run.spread if rho is None else rho
     prices, growth = np.zeros_like(X), 1.0
     z = previous = run.weights @ X
@@ -88,7 +76,7 @@ def _iterations(run: Run, X: Mat, costs: Vec, *, rho: Vec | None, beta: float) -
         for s, solution in enumerate(run.propose(penalties)):
             if solution.x is not None:
                 X[s] = solution.x
-        previous, z, growth = z, run.weights @ X, min(beta * growth, _MAX_FACTOR)
+        previous, z, growth = z, run.weights @ X, min(rho_growth * growth, _MAX_FACTOR)
 
 
 def square(binary: BoolVec, z: Vec, rho: Vec, spread: Vec, prices: Vec) -> Penalty:

@@ -7,8 +7,8 @@ import numpy as np
 from mimpc._arrays import Vec
 from mimpc.planners._consensus._cut_search import CutSearch
 from mimpc.planners._consensus._run import Run
-from mimpc.planners._highs import HighsModel
-from mimpc.planners._milp import FEASIBILITY, Milp
+from mimpc.planners._highs import HighsModel, feasibility
+from mimpc.planners._milp import FEASIBILITY
 from mimpc.solver import Status
 
 _MAX_WHOLE_ENTRIES = 2_000_000  # the extensive form is built only up to this many nonzeros
@@ -37,7 +37,9 @@ def solve_whole(run: Run) -> None:
     """The last resort without a plan or a bound: the extensive form gives both, or proves why not."""
     if not _is_small(run):
         return
-    model = HighsModel(_whole(run), mip_rel_gap=run.monitor.rel_gap, mip_max_stall_nodes=_FINAL_NODES)
+    model = HighsModel(
+        run.problem._whole(), mip_rel_gap=run.monitor.rel_gap, mip_max_stall_nodes=_FINAL_NODES
+    )
     solution = model.solve(run.check_time())
     if solution.status is Status.UNBOUNDED:
         run.monitor.conclude(Status.UNBOUNDED, "the expected cost has no limit")
@@ -54,7 +56,7 @@ def _conflict(run: Run) -> str:
 
     def is_infeasible(chosen: range) -> bool:
         milp = run.problem._joined(chosen, 0.0, np.zeros(len(chosen)))
-        return HighsModel(milp).solve(run.monitor.remaining).status is Status.INFEASIBLE
+        return feasibility(milp, run.monitor.remaining) is Status.INFEASIBLE
 
     fits, clashes = 0, run.count
     while clashes - fits > 1 and run.monitor.remaining > 0:
@@ -72,7 +74,7 @@ def _merge(run: Run) -> None:
     A step in ``x`` pays only if many scenarios change their integers with it. The answers to nearby points
     show which integers those are.
     """
-    whole, n = _whole(run), run.first.n
+    whole, n = run.problem._whole(), run.first.n
     model = HighsModel(whole, mip_max_nodes=_MERGE_NODES, mip_rel_gap=1e-4, mip_allow_restart=False)
     columns = n + np.flatnonzero(whole.integer[n:])
     steps, idle = itertools.cycle(_MERGE_STEPS), 0
@@ -103,10 +105,6 @@ def _offer_whole(run: Run, point: Vec | None) -> None:
         run.offer(plan)
     elif run.first.violation(x) <= FEASIBILITY:
         run.evaluate(x)
-
-
-def _whole(run: Run) -> Milp:
-    return run.problem._joined(range(run.count), 1.0, run.problem.probabilities)
 
 
 def _is_small(run: Run) -> bool:

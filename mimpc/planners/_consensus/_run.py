@@ -12,7 +12,7 @@ from scipy import sparse
 from mimpc._arrays import Mat, Vec
 from mimpc._parallel import Pool
 from mimpc.planners._consensus._subproblems import Effort, Penalty, Subproblems
-from mimpc.planners._highs import HighsModel, MilpSolution
+from mimpc.planners._highs import HighsModel, MilpSolution, feasibility
 from mimpc.planners._milp import FEASIBILITY
 from mimpc.planners._monitor import Monitor, OutOfTime
 from mimpc.planners._two_stage import TwoStagePlan
@@ -178,7 +178,6 @@ class Run:
         return False
 
     def _why_infeasible(self, s: int) -> str:
-        alone = HighsModel(replace(self.first, q=np.zeros(self.first.n))).solve(self.monitor.remaining)
-        if alone.status is Status.INFEASIBLE:
+        if feasibility(self.first, self.monitor.remaining) is Status.INFEASIBLE:
             return "the first-stage constraints are infeasible, whatever the scenario"
         return f"{self.problem._label(s)} is infeasible, whatever the first stage"

@@ -10,13 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import BoolVec, Mat, Vec
-from mimpc.planners._highs import QUICK_SEARCH, HighsModel, MilpSolution
+from mimpc.planners._highs import NO_LIMIT, QUICK_SEARCH, HighsModel, MilpSolution
 from mimpc.planners._milp import FEASIBILITY, Milp
 from mimpc.planners._two_stage import TwoStageProblem
 from mimpc.solver import Status
 
 _KEPT_MODELS = 2000  # per worker; further models are built for each solve, which bounds the memory
-_NO_LIMIT = 2**31 - 1
 
 
 class Effort(NamedTuple):
@@ -165,8 +164,7 @@ class Subproblems:
         return Milp(q, A, y.l, y.u, lb, ub, np.append(zeros > 0, y.integer), y.offset)
 
     def _relaxed(self, s: int) -> Milp:
-        milp = self._recourse(s)
-        return replace(milp, integer=np.zeros(milp.n, dtype=np.bool_))
+        return self._recourse(s).relaxed()
 
     def _distance(self, s: int) -> Milp:
         """Return the LP for the l1 distance from ``x`` to the first stages that scenario s can answer."""
@@ -181,9 +179,9 @@ class Subproblems:
 
 
 def _search(model: HighsModel, effort: Effort) -> MilpSolution:
-    model.set_options(mip_max_nodes=effort.nodes, mip_max_improving_sols=_NO_LIMIT)
+    model.set_options(mip_max_nodes=effort.nodes, mip_max_improving_sols=NO_LIMIT)
     solution = model.solve(min(effort.seconds, effort.remaining))
     if solution.status is Status.UNKNOWN and effort.remaining > 0:
-        model.set_options(mip_max_nodes=_NO_LIMIT, mip_max_improving_sols=1)
+        model.set_options(mip_max_nodes=NO_LIMIT, mip_max_improving_sols=1)
         solution = model.solve(effort.remaining)
     return solution

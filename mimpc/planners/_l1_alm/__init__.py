@@ -6,6 +6,6 @@ Numbers in brackets are those of its equations.
 
 from mimpc.planners._l1_alm._admm import admm
 from mimpc.planners._l1_alm._alm import alm
-from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockMILP, TwoBlockPlan
+from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockPlan, TwoBlockProblem
 
-__all__ = ["CoupledBlock", "TwoBlockMILP", "TwoBlockPlan", "admm", "alm"]
+__all__ = ["CoupledBlock", "TwoBlockPlan", "TwoBlockProblem", "admm", "alm"]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mimpc._arrays import as_count, as_number
+from mimpc.planners._checks import as_weight
 from mimpc.planners._l1_alm._decomposition import Decomposition, Finished
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._l1_alm._proposer import Proposer
 from mimpc.planners._l1_alm._run import MAX_ITERATIONS, MAX_PENALTY_RATIO, default_penalty, run
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
@@ -18,18 +19,18 @@ from mimpc.planners._two_stage import TwoStageProblem
 
 @dataclass(frozen=True)
 class _Settings:
-    penalty: float | None
-    penalty_growth: float
+    rho: float | None
+    rho_growth: float
     dual_step: float
     inner_iterations: int
     linear_cuts: bool
 
 
 def admm(
-    problem: TwoBlockMILP | TwoStageProblem,
+    problem: TwoBlockProblem | TwoStageProblem,
     *,
-    penalty: float | None = None,
-    penalty_growth: float = 2.0,
+    rho: float | None = None,
+    rho_growth: float = 2.0,
     dual_step: float = 0.05,
     inner_iterations: int = 100,
     linear_cuts: bool = True,
@@ -46,9 +47,9 @@ def admm(
     ----------
     problem
         The problem. The plan is a `TwoBlockPlan` or a `TwoStagePlan` to match.
-    penalty
+    rho
         The first penalty, in cost per unit of a coupling row; by default from the costs.
-    penalty_growth
+    rho_growth
         The factor by which the penalty rises; above 1.
     dual_step
         How far a residual as wide as its row's range moves the multiplier, as a multiple of the penalty.
@@ -56,47 +57,33 @@ def admm(
         The penalty rises after this many iterations with a residual, and whenever it is shown to be too low.
     linear_cuts
         Also use Benders cuts from the blocks' relaxations. The paper does not.
-    time_limit
-        In s; None for no limit.
-    max_iterations
-        The most rounds over the blocks; None for no limit.
-    rel_gap
-        The gap that counts as optimal, relative to ``max(1, |objective|)``.
-    progress
-        Called with a `Progress` after each iteration.
-    workers
-        The number of processes that solve blocks.
-    scheduler
-        The address of a Dask scheduler to use instead.
-
-    Returns
-    -------
-    PlanResult
-        The best plan and a proven bound.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. An iteration is one round over the blocks.
     """
     settings = _Settings(
-        None if penalty is None else as_number(penalty, "penalty", minimum=0, strict=True),
-        as_number(penalty_growth, "penalty_growth", minimum=1, strict=True),
+        as_weight(rho, "rho"),
+        as_number(rho_growth, "rho_growth", minimum=1, strict=True),
         as_number(dual_step, "dual_step", minimum=0),
         as_count(inner_iterations, "inner_iterations", minimum=1),
         bool(linear_cuts),
     )
-    limits: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations, "rel_gap": rel_gap}
-    monitor = Monitor[Any]("admm", **limits, progress=progress, maximize=getattr(problem, "maximize", False))
+    monitor = Monitor[Any](
+        "admm", time_limit, max_iterations, rel_gap, progress, getattr(problem, "maximize", False)
+    )
     return run(lambda parts: _iterate(parts, settings), problem, monitor, workers, scheduler)
 
 
 def _iterate(parts: Decomposition, settings: _Settings) -> None:
     coupling = parts.coupling
     proposer, natural = Proposer(parts, settings.linear_cuts), default_penalty(parts)
-    multipliers, penalty = np.zeros(coupling.b.size), settings.penalty or natural
+    multipliers, penalty = np.zeros(coupling.b.size), settings.rho or natural
     highest = MAX_PENALTY_RATIO * max(natural, penalty)
     width = np.where(coupling.highest > coupling.lowest, coupling.highest - coupling.lowest, 1.0)
     misses = itertools.count(1)
     z = proposer.next()
     while penalty <= highest:
         visit = parts.visit(z, multipliers, penalty)  # (4.1)
-        parts.monitor.record(parts.size_of(visit.residual), "admm", penalty=penalty, lagrangian=visit.value)
+        parts.monitor.record(parts.size_of(visit.residual), "admm", rho=penalty, lagrangian=visit.value)
         z = proposer.next()  # (4.2)
         # (4.4), with the residual at the new z. The box keeps penalty - |multipliers| up (Assumption 4.2).
         residual = visit.residual + coupling.B @ (z - visit.z)
@@ -107,5 +94,5 @@ def _iterate(parts: Decomposition, settings: _Settings) -> None:
             # An infeasible point that costs no more than the bound proves that the penalty is not exact.
             too_low = visit.value <= parts.bound + parts.tolerance or np.array_equal(z, visit.z)
             if too_low or next(misses) % settings.inner_iterations == 0:
-                penalty *= settings.penalty_growth  # (4.5)
+                penalty *= settings.rho_growth  # (4.5)
     raise Finished

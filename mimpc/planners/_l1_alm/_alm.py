@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from mimpc._arrays import Vec, as_count, as_number
-from mimpc._errors import InputError, suggestion
+from mimpc.planners._checks import as_choice, as_weight
 from mimpc.planners._l1_alm._decomposition import Decomposition, Finished, Visit
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._l1_alm._proposer import Proposer
 from mimpc.planners._l1_alm._run import MAX_ITERATIONS, MAX_PENALTY_RATIO, default_penalty, run
 from mimpc.planners._monitor import DEFAULT_REL_GAP, Monitor, ProgressCallback
@@ -23,8 +23,8 @@ CutReuse = Literal["keep", "shift", "drop"]
 
 @dataclass(frozen=True)
 class _Settings:
-    penalty: float | None
-    penalty_growth: float
+    rho: float | None
+    rho_growth: float
     dual_update: DualUpdate
     dual_step: float
     inner_iterations: int
@@ -33,10 +33,10 @@ class _Settings:
 
 
 def alm(
-    problem: TwoBlockMILP | TwoStageProblem,
+    problem: TwoBlockProblem | TwoStageProblem,
     *,
-    penalty: float | None = None,
-    penalty_growth: float = 2.0,
+    rho: float | None = None,
+    rho_growth: float = 2.0,
     dual_update: DualUpdate = "geometric",
     dual_step: float = 1.0,
     inner_iterations: int = 100,
@@ -55,9 +55,9 @@ def alm(
     ----------
     problem
         The problem. The plan is a `TwoBlockPlan` or a `TwoStagePlan` to match.
-    penalty
+    rho
         The first penalty, in cost per unit of a coupling row; by default from the costs.
-    penalty_growth
+    rho_growth
         The factor on the penalty at each ``"geometric"`` or ``"penalty"`` update; above 1.
     dual_update
         ``"subgradient"`` takes shrinking steps (Algorithm 3.2 of Sun, Sun and Yin) and ``"finite"`` equal
@@ -72,35 +72,21 @@ def alm(
         ``"shift"`` lowers them to hold for the new multipliers (equation 5.2); ``"drop"`` discards them.
     linear_cuts
         Also use Benders cuts from the blocks' relaxations. The paper does not.
-    time_limit
-        In s; None for no limit.
-    max_iterations
-        The most rounds over the blocks; None for no limit.
-    rel_gap
-        The gap that counts as optimal, relative to ``max(1, |objective|)``.
-    progress
-        Called with a `Progress` after each iteration.
-    workers
-        The number of processes that solve blocks.
-    scheduler
-        The address of a Dask scheduler to use instead.
-
-    Returns
-    -------
-    PlanResult
-        The best plan and a proven bound.
+    time_limit, max_iterations, rel_gap, progress, workers, scheduler
+        As in `plan`. An iteration is one round over the blocks.
     """
     settings = _Settings(
-        None if penalty is None else as_number(penalty, "penalty", minimum=0, strict=True),
-        as_number(penalty_growth, "penalty_growth", minimum=1, strict=True),
-        _one_of(dual_update, "dual_update", get_args(DualUpdate)),
+        as_weight(rho, "rho"),
+        as_number(rho_growth, "rho_growth", minimum=1, strict=True),
+        as_choice(dual_update, "dual_update", get_args(DualUpdate)),
         as_number(dual_step, "dual_step", minimum=0, strict=True),
         as_count(inner_iterations, "inner_iterations", minimum=1),
-        _one_of(cut_reuse, "cut_reuse", get_args(CutReuse)),
+        as_choice(cut_reuse, "cut_reuse", get_args(CutReuse)),
         bool(linear_cuts),
     )
-    limits: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations, "rel_gap": rel_gap}
-    monitor = Monitor[Any]("alm", **limits, progress=progress, maximize=getattr(problem, "maximize", False))
+    monitor = Monitor[Any](
+        "alm", time_limit, max_iterations, rel_gap, progress, getattr(problem, "maximize", False)
+    )
     return run(lambda parts: _iterate(parts, settings), problem, monitor, workers, scheduler)
 
 
@@ -120,7 +106,7 @@ def ausal(
             break
         visit = visits[z.tobytes()] = parts.visit(z, multipliers, penalty)
         least = min(least, visit.value)
-        parts.monitor.record(parts.size_of(visit.residual), "ausal", penalty=penalty, lagrangian=visit.value)
+        parts.monitor.record(parts.size_of(visit.residual), "ausal", rho=penalty, lagrangian=visit.value)
     return list(visits.values())
 
 
@@ -140,7 +126,7 @@ def dual_step(
 
 def _iterate(parts: Decomposition, settings: _Settings) -> None:
     proposer, natural = Proposer(parts, settings.linear_cuts), default_penalty(parts)
-    multipliers, penalty = np.zeros(parts.coupling.b.size), settings.penalty or natural
+    multipliers, penalty = np.zeros(parts.coupling.b.size), settings.rho or natural
     step, highest = settings.dual_step * penalty, MAX_PENALTY_RATIO * max(natural, penalty)
     updates, cuts = itertools.count(1), []
     while penalty <= highest:
@@ -154,15 +140,9 @@ def _iterate(parts: Decomposition, settings: _Settings) -> None:
         direction = parts.coupling.row_weights * residual / parts.size_of(residual)
         old = multipliers
         multipliers, penalty = dual_step(
-            settings.dual_update, old, penalty, direction, step, settings.penalty_growth, next(updates)
+            settings.dual_update, old, penalty, direction, step, settings.rho_growth, next(updates)
         )
         if settings.cut_reuse != "keep":
             cuts = [parts.coupling.shifted(entry, old, multipliers, penalty) for entry in cuts]
             parts.replace_cuts(cuts)
     raise Finished
-
-
-def _one_of(value: Any, name: str, choices: tuple[str, ...]) -> Any:
-    if value not in choices:
-        raise InputError(f"{name} cannot be {value!r}. {suggestion(str(value), choices)}")
-    return value

@@ -9,7 +9,7 @@ import numpy as np
 from mimpc._arrays import BoolVec, Vec
 from mimpc.planners._highs import HighsModel
 from mimpc.planners._l1_alm._diagnosis import Infeasible, Unbounded
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._milp import FEASIBILITY, Milp
 from mimpc.planners._monitor import Monitor
 from mimpc.solver import Status
@@ -25,24 +25,26 @@ class Box:
     outside: float = math.inf
 
 
-def enclose(problem: TwoBlockMILP, reach: float, monitor: Monitor[Any]) -> Box:
+def enclose(problem: TwoBlockProblem, reach: float, monitor: Monitor[Any]) -> Box:
     """Return the bounds that the rows imply. Where there are none, choose some that grow with ``reach``."""
     shared = problem.shared
     coupled = np.zeros(shared.n, dtype=np.bool_)
     for block in problem.blocks:
         coupled[block.B.indices] = True
     if shared.m:
-        shared = _tightened(shared, _relaxation(shared), coupled & (shared.ub - shared.lb > 1), monitor)
+        shared = _tightened(
+            shared, HighsModel(shared.relaxed()), coupled & (shared.ub - shared.lb > 1), monitor
+        )
     wide = coupled & (shared.ub - shared.lb > _WIDE)
     return _around_the_relaxation(problem, shared, wide, reach, monitor) if wide.any() else Box(shared)
 
 
 def _around_the_relaxation(
-    problem: TwoBlockMILP, shared: Milp, wide: BoolVec, reach: float, monitor: Monitor[Any]
+    problem: TwoBlockProblem, shared: Milp, wide: BoolVec, reach: float, monitor: Monitor[Any]
 ) -> Box:
     """Return the box that holds every plan costing little more than the whole problem's relaxation."""
     whole = problem._joined(problem.blocks)
-    model = _relaxation(whole)
+    model = HighsModel(whole.relaxed())
     best = model.solve(monitor.remaining)
     if best.status is Status.INFEASIBLE:
         raise Infeasible
@@ -61,10 +63,6 @@ def _around_the_relaxation(
         radius = np.where(free, 10 * reach * (1 + np.abs(z).max()), np.inf)
         shared, outside = _within(shared, z - radius, z + radius), best.bound
     return Box(shared, outside)
-
-
-def _relaxation(milp: Milp) -> HighsModel:
-    return HighsModel(replace(milp, integer=np.zeros(milp.n, dtype=np.bool_)))
 
 
 def _tightened(shared: Milp, model: HighsModel, chosen: BoolVec, monitor: Monitor[Any]) -> Milp:

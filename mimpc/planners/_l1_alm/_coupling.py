@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import IntVec, Mat, Vec
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._milp import Milp
 
 
@@ -34,7 +34,7 @@ class Cuts:
 class Coupling:
     """The rows ``A x = b - B z`` of every block. Neighbouring blocks form groups that share their cuts."""
 
-    def __init__(self, problem: TwoBlockMILP, shared: Milp, groups: int) -> None:
+    def __init__(self, problem: TwoBlockProblem, shared: Milp, groups: int) -> None:
         blocks = problem.blocks
         sizes = [block.b.size for block in blocks]
         self.B = sparse.vstack([block.B for block in blocks], format="csr")

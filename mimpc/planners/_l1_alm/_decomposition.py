@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ from mimpc.planners._l1_alm._box import Box
 from mimpc.planners._l1_alm._coupling import Coupling, Cuts
 from mimpc.planners._l1_alm._diagnosis import Infeasible, Unbounded
 from mimpc.planners._l1_alm._highs_blocks import BlockModels, HighsBlocks, SolverFailed
-from mimpc.planners._l1_alm._lattice import ROUNDING, count_points
 from mimpc.planners._l1_alm._listed_blocks import list_blocks
 from mimpc.planners._l1_alm._master import ListedMaster, Master, MilpMaster, Proposal
 from mimpc.planners._l1_alm._oracle import FIXED, Answers, Oracle, Question
 from mimpc.planners._l1_alm._polish import Polisher, can_polish
 from mimpc.planners._l1_alm._source import Source
+from mimpc.planners._lattice import ROUNDING, count_points
 from mimpc.planners._monitor import Monitor
 from mimpc.solver import Status
 
@@ -147,8 +147,7 @@ class Decomposition:
     @contextmanager
     def relaxed_master(self) -> Iterator[None]:
         """Let ``z`` be continuous inside the block; the linear cuts made there stay."""
-        continuous = replace(self.shared, integer=np.zeros(self.shared.n, dtype=np.bool_))
-        self.master = MilpMaster(continuous, self.coupling.per_group(self._floors))
+        self.master = MilpMaster(self.shared.relaxed(), self.coupling.per_group(self._floors))
         yield
         self.replace_cuts([])
 

@@ -1,14 +1,10 @@
 """Says why a problem has no optimum."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from mimpc.planners._highs import HighsModel
+from mimpc.planners._highs import feasibility
 from mimpc.planners._l1_alm._source import Source
-from mimpc.planners._milp import Milp
 from mimpc.planners._monitor import Monitor
 from mimpc.solver import Status
 
@@ -35,12 +31,12 @@ def conclude_infeasible(source: Source, suspects: Sequence[int], monitor: Monito
 def look_for_culprit(source: Source, suspects: Sequence[int], monitor: Monitor[Any]) -> None:
     """Conclude that the problem is infeasible if the shared part is, alone or with one block."""
     problem = source.problem
-    if _feasibility(problem.shared, monitor) is Status.INFEASIBLE:
+    if feasibility(problem.shared, monitor.remaining) is Status.INFEASIBLE:
         monitor.conclude(Status.INFEASIBLE, f"no {source.shared_name} satisfies its own constraints")
         return
     for p in dict.fromkeys([*suspects, *range(len(problem.blocks))]):
         monitor.check_time()
-        if _feasibility(problem._joined([problem.blocks[p]]), monitor) is Status.INFEASIBLE:
+        if feasibility(problem._joined([problem.blocks[p]]), monitor.remaining) is Status.INFEASIBLE:
             monitor.conclude(
                 Status.INFEASIBLE, f"{problem._label(p)} is infeasible for every {source.shared_name}"
             )
@@ -49,12 +45,8 @@ def look_for_culprit(source: Source, suspects: Sequence[int], monitor: Monitor[A
 
 def conclude_unbounded(source: Source, monitor: Monitor[Any]) -> None:
     """Settle a problem whose relaxation is unbounded, by looking for any feasible point."""
-    status = _feasibility(source.problem._joined(source.problem.blocks), monitor)
+    status = feasibility(source.problem._joined(source.problem.blocks), monitor.remaining)
     if status is Status.INFEASIBLE:
         conclude_infeasible(source, (), monitor)
     elif status is not Status.UNKNOWN:
         monitor.conclude(Status.UNBOUNDED, "the objective improves without limit")
-
-
-def _feasibility(milp: Milp, monitor: Monitor[Any]) -> Status:
-    return HighsModel(replace(milp, q=np.zeros(milp.n))).solve(monitor.remaining).status

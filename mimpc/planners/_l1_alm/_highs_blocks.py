@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mimpc._arrays import IntVec, Vec
 from mimpc._parallel import Pool
-from mimpc.planners._highs import HighsModel, MilpSolution
+from mimpc.planners._highs import NO_LIMIT, QUICK_SEARCH, HighsModel, MilpSolution
 from mimpc.planners._l1_alm._coupling import Coupling
 from mimpc.planners._l1_alm._diagnosis import Unbounded
 from mimpc.planners._l1_alm._oracle import FIXED, Answers, Question
@@ -22,16 +22,6 @@ _MAX_MODELS = 4096  # per process; further blocks are built for each solve
 _MAX_REMEMBERED = 2**23  # numbers in the remembered solutions
 _LARGEST_COST = 1e5
 _NO_RESIDUAL = 1e-9
-_ANY_NUMBER = 2**31 - 1
-# Sub-MIP heuristics, restarts and strong branching cost more than they save on these small problems.
-LEAN_SEARCH: dict[str, bool | float] = {
-    "mip_rel_gap": 0.0,
-    "mip_allow_restart": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 class SolverFailed(Exception):
@@ -109,7 +99,7 @@ class BlockModels:
             model.set_bounds(slacks, 0.0, np.inf if unlimited else np.maximum(room, 0.0))
         presolve = "off" if question.relaxed else "on"
         model.set_options(
-            mip_abs_gap=question.accuracy / unit, mip_max_improving_sols=_ANY_NUMBER, presolve=presolve
+            mip_abs_gap=question.accuracy / unit, mip_max_improving_sols=NO_LIMIT, presolve=presolve
         )
         return model
 
@@ -120,7 +110,7 @@ def _cost_unit(costs: Vec) -> float:
 
 
 def _built(block: CoupledBlock) -> HighsModel:
-    model, m = HighsModel(replace(block.local, offset=0.0), **LEAN_SEARCH), block.b.size
+    model, m = HighsModel(replace(block.local, offset=0.0), mip_rel_gap=0.0, **QUICK_SEARCH), block.b.size
     if m:
         model.add_columns(np.zeros(2 * m), 0.0, 0.0)
         model.add_rows(sparse.hstack([block.A, -sparse.eye_array(m), sparse.eye_array(m)]), 0.0, 0.0)

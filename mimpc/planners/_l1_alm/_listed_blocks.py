@@ -7,9 +7,9 @@ import numpy as np
 
 from mimpc._arrays import IntVec, Mat, Vec
 from mimpc.planners._l1_alm._coupling import Coupling
-from mimpc.planners._l1_alm._lattice import ROUNDING, count_points, list_points
 from mimpc.planners._l1_alm._oracle import FIXED, Answers, Question
-from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockMILP
+from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockProblem
+from mimpc.planners._lattice import ROUNDING, count_points, list_points
 from mimpc.planners._milp import Milp
 from mimpc.planners._monitor import Monitor
 
@@ -52,7 +52,7 @@ class ListedBlocks:
         return Answers(x, values, values, residual, np.zeros(owner.size))
 
 
-def list_blocks(problem: TwoBlockMILP, coupling: Coupling, monitor: Monitor[Any]) -> ListedBlocks | None:
+def list_blocks(problem: TwoBlockProblem, coupling: Coupling, monitor: Monitor[Any]) -> ListedBlocks | None:
     """Return the lists, or None if a block has a continuous variable or the lists would be long."""
     lists = []
     width = coupling.b.size + sum(block.local.n + 1 for block in problem.blocks)

@@ -10,10 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import BoolVec, Vec
-from mimpc.planners._highs import HighsModel
+from mimpc.planners._highs import QUICK_SEARCH, HighsModel
 from mimpc.planners._l1_alm._coupling import Cuts
-from mimpc.planners._l1_alm._highs_blocks import LEAN_SEARCH
-from mimpc.planners._l1_alm._lattice import ROUNDING, list_points
+from mimpc.planners._lattice import ROUNDING, list_points
 from mimpc.planners._milp import FEASIBILITY, Milp
 from mimpc.solver import Status
 
@@ -90,7 +89,7 @@ class MilpMaster:
 
     def __init__(self, shared: Milp, floors: Vec) -> None:
         self._shared = shared
-        self._model = HighsModel(shared, **LEAN_SEARCH, **_FEW_CUTS)
+        self._model = HighsModel(shared, mip_rel_gap=0.0, **QUICK_SEARCH, **_FEW_CUTS)
         self._group_costs = self._model.add_columns(np.ones(floors.size), floors, np.inf)
         self._knots: dict[int, list[_Knot]] = {}
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from mimpc._arrays import Vec
 from mimpc.planners._highs import HighsModel
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._milp import Milp
 
 _MAX_ENTRIES = 500_000  # in the whole problem's matrix
 
 
-def can_polish(problem: TwoBlockMILP) -> bool:
+def can_polish(problem: TwoBlockProblem) -> bool:
     """Whether integer blocks see a continuous shared variable, and the whole problem is of modest size."""
     blocks = problem.blocks
     sees_continuous = any(not problem.shared.integer[block.B.indices].all() for block in blocks)
@@ -24,7 +24,7 @@ def can_polish(problem: TwoBlockMILP) -> bool:
 class Polisher:
     """The whole problem, with the blocks' integers held at a plan's values."""
 
-    def __init__(self, problem: TwoBlockMILP, shared: Milp) -> None:
+    def __init__(self, problem: TwoBlockProblem, shared: Milp) -> None:
         whole = problem._joined(problem.blocks)
         self._model = HighsModel(whole, mip_rel_gap=1e-4, mip_max_nodes=100)
         self._model.set_bounds(np.arange(shared.n), shared.lb, shared.ub)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mimpc._arrays import MatrixLike, Vec, as_floats, as_matrix, as_number, as_vector
-from mimpc._errors import InputError, UnsupportedError
+from mimpc._arrays import MatrixLike, Vec, as_number, as_vector
+from mimpc._errors import InputError
+from mimpc.planners._checks import as_sparse
 from mimpc.planners._milp import FEASIBILITY, Milp, as_milp
 from mimpc.problem import MIQP
 
@@ -50,11 +51,11 @@ class CoupledBlock:
         name: str = "",
     ) -> None:
         milp = as_milp(local, "local")
-        own = _as_sparse(A, "A", None, milp.n)
+        own = as_sparse(A, "A", None, milp.n)
         vars(self).update(
             local=milp,
             A=own,
-            B=_as_sparse(B, "B", own.shape[0], None),
+            B=as_sparse(B, "B", own.shape[0], None),
             b=as_vector(b, "b", own.shape[0], repeat=True),
             weight=as_number(weight, "weight", minimum=0, strict=True),
             name=str(name),
@@ -70,7 +71,7 @@ class CoupledBlock:
 
 @dataclass(frozen=True, eq=False)
 class TwoBlockPlan:
-    """A feasible point of a `TwoBlockMILP`.
+    """A feasible point of a `TwoBlockProblem`.
 
     Attributes
     ----------
@@ -88,7 +89,7 @@ class TwoBlockPlan:
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class TwoBlockMILP:
+class TwoBlockProblem:
     """Minimise the cost of ``z`` plus the weighted costs of blocks that are independent once ``z`` is fixed.
 
     Parameters
@@ -105,7 +106,7 @@ class TwoBlockMILP:
     >>> from mimpc.planners import alm
     >>> sites = [MIQP(None, [-worth], lb=0, ub=most, integer=[0]) for worth, most in ((3, 5), (2, 2))]
     >>> blocks = [CoupledBlock(site, A=[1], B=[-1]) for site in sites]
-    >>> alm(TwoBlockMILP(MIQP(None, [4], lb=0, ub=9, integer=[0]), blocks)).plan.z
+    >>> alm(TwoBlockProblem(MIQP(None, [4], lb=0, ub=9, integer=[0]), blocks)).plan.z
     array([2.])
     """
 
@@ -113,8 +114,6 @@ class TwoBlockMILP:
     blocks: tuple[CoupledBlock, ...]
 
     def __init__(self, shared: MIQP | Milp, blocks: Iterable[CoupledBlock]) -> None:
-        if getattr(shared, "maximize", False):
-            raise UnsupportedError("shared is marked maximize, but a TwoBlockMILP minimises: drop the mark")
         milp, parts = as_milp(shared, "shared"), tuple(blocks)
         if not 1 <= len(parts) <= MAX_BLOCKS:
             raise InputError(f"blocks must have from 1 to {MAX_BLOCKS:,} entries, found {len(parts):,}")
@@ -127,8 +126,7 @@ class TwoBlockMILP:
 
     def extensive_form(self) -> MIQP:
         """Return the whole problem as one `MIQP` in ``z`` and then each block's ``x``."""
-        whole = self._joined(self.blocks)
-        return MIQP(None, whole.q, whole.A, whole.l, whole.u, whole.lb, whole.ub, whole.integer, whole.offset)
+        return self._joined(self.blocks).as_miqp()
 
     def _joined(self, blocks: Sequence[CoupledBlock]) -> Milp:
         """Return the problem in ``z`` and the given blocks."""
@@ -162,16 +160,4 @@ class TwoBlockMILP:
         return self.blocks[p].name or f"block {p}"
 
     def __repr__(self) -> str:
-        return f"TwoBlockMILP({self.shared.n} shared variables, {len(self.blocks)} blocks)"
-
-
-def _as_sparse(value: MatrixLike, name: str, rows: int | None, columns: int | None) -> sparse.csr_array:
-    if not sparse.issparse(value):
-        return sparse.csr_array(as_matrix(value, name, rows, columns))
-    matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
-    if matrix.ndim != 2 or rows not in (None, matrix.shape[0]) or columns not in (None, matrix.shape[1]):
-        expected = ", ".join("any" if size is None else str(size) for size in (rows, columns))
-        raise InputError(f"{name} must have shape ({expected}), found shape {matrix.shape}")
-    matrix.sum_duplicates()
-    as_floats(matrix.data, f"{name}.data")
-    return matrix
+        return f"TwoBlockProblem({self.shared.n} shared variables, {len(self.blocks)} blocks)"

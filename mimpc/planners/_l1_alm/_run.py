@@ -18,10 +18,10 @@ from mimpc.planners._l1_alm._diagnosis import (
     look_for_culprit,
 )
 from mimpc.planners._l1_alm._highs_blocks import BlockModels, SolverFailed
-from mimpc.planners._l1_alm._problem import TwoBlockMILP
+from mimpc.planners._l1_alm._problem import TwoBlockProblem
 from mimpc.planners._l1_alm._source import Source, as_source
 from mimpc.planners._monitor import Monitor
-from mimpc.planners._result import PlanResult
+from mimpc.planners._result import PlanResult, StopReason
 from mimpc.planners._two_stage import TwoStageProblem
 
 MAX_ITERATIONS = 10_000
@@ -31,7 +31,7 @@ _REACHES = (1.0, 1e2, 1e4)
 
 def run(
     method: Callable[[Decomposition], None],
-    problem: TwoBlockMILP | TwoStageProblem,
+    problem: TwoBlockProblem | TwoStageProblem,
     monitor: Monitor[Any],
     workers: int,
     scheduler: str | None,
@@ -48,10 +48,10 @@ def run(
                 conclude_unbounded(source, monitor)
             except SolverFailed:
                 pass  # the plan and the bound so far still stand
-    result = monitor.result()
-    if not monitor.done:
-        return replace(result, message="rounding or a variable without bounds prevents a proof")
-    return result
+    if monitor.done:
+        return monitor.result()
+    monitor.stop(StopReason.STALLED)
+    return replace(monitor.result(), message="rounding or a variable without bounds prevents a proof")
 
 
 def _search_boxes(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import Vec
-from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockMILP
+from mimpc.planners._l1_alm._problem import CoupledBlock, TwoBlockProblem
 from mimpc.planners._milp import Milp
 from mimpc.planners._monitor import Monitor
 from mimpc.planners._two_stage import TwoStageProblem
@@ -22,18 +22,18 @@ class Source:
     whether it was feasible. ``shared_name`` is what messages call ``z``.
     """
 
-    problem: TwoBlockMILP
+    problem: TwoBlockProblem
     offer: Callable[[Vec, Sequence[Vec]], bool]
     shared_name: str
 
 
-def as_source(problem: TwoBlockMILP | TwoStageProblem, monitor: Monitor[Any]) -> Source:
+def as_source(problem: TwoBlockProblem | TwoStageProblem, monitor: Monitor[Any]) -> Source:
     """Return the problem in two-block form."""
     if isinstance(problem, TwoStageProblem):
         return _from_two_stage(problem, monitor)
-    if not isinstance(problem, TwoBlockMILP):
+    if not isinstance(problem, TwoBlockProblem):
         raise TypeError(
-            f"problem must be a TwoBlockMILP or a TwoStageProblem, found {type(problem).__name__}"
+            f"problem must be a TwoBlockProblem or a TwoStageProblem, found {type(problem).__name__}"
         )
 
     def offer(z: Vec, x: Sequence[Vec]) -> bool:
@@ -58,7 +58,7 @@ def _from_two_stage(problem: TwoStageProblem, monitor: Monitor[Any]) -> Source:
             monitor.offer(plan, problem._cost(plan))
         return plan is not None
 
-    return Source(TwoBlockMILP(problem.first_stage, blocks), offer, "first-stage decision")
+    return Source(TwoBlockProblem(problem.first_stage, blocks), offer, "first-stage decision")
 
 
 def _scenario_block(problem: TwoStageProblem, s: int) -> CoupledBlock:

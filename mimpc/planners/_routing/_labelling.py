@@ -42,7 +42,7 @@ class Labels(NamedTuple):
     heap: IntVec  # the open labels, earliest first
     settled: IntVec  # (nodes, room): the undominated labels of each node, cheapest first
     settled_cost: Mat
-    count: IntVec  # (nodes,): how many are settled
+    size: IntVec  # (nodes,): how many are settled
 
 
 @entry
@@ -63,8 +63,8 @@ def grow(
     """
     words = memory.shape[1]
     slack = _LOAD_SLACK * net.capacity if rivals else 0.0
-    for i in range(labels.count.size):
-        labels.count[i] = 0
+    for i in range(labels.settled.shape[0]):
+        labels.size[i] = 0
     for w in range(words):
         labels.seen[0, w] = 0
     labels.node[0], labels.parent[0], labels.heap[0] = 0, -1, 0
@@ -78,7 +78,7 @@ def grow(
         work -= abs(rank) + successors.shape[1]
         if rank < 0:
             continue
-        if work < 0 or labels.count[i] == labels.settled.shape[1]:
+        if work < 0 or labels.size[i] == labels.settled.shape[1]:
             return -1
         _settle(labels, label, rank)
         extensions = 0
@@ -123,16 +123,16 @@ def join(
     for k in range(cost.size):
         cost[k] = 0.0
     worst = 0
-    for i in range(ahead.count.size):
-        for a in range(ahead.count[i]):
+    for i in range(ahead.settled.shape[0]):
+        for a in range(ahead.size[i]):
             first = ahead.settled[i, a]
             best, partner = cost[worst], -1
-            for j in range(behind.count.size):
+            for j in range(behind.settled.shape[0]):
                 arrival = max(ahead.time[first] + net.travel[i, j], net.ready[j])
                 if i == j or arrival > net.due[j] or (j != 0 and arrival <= middle):
                     continue
                 so_far = ahead.cost[first] + price[i, j]
-                for b in range(behind.count[j]):
+                for b in range(behind.size[j]):
                     if so_far + behind.settled_cost[j, b] >= best:
                         break
                     work -= 1
@@ -160,7 +160,7 @@ def _rank(labels: Labels, label: int, slack: float, rivals: int) -> int:
     Labels are settled in order of time, so a settled one is never later.
     """
     node, cost, load = labels.node[label], labels.cost[label], labels.load[label] + slack
-    for k in range(labels.count[node]):
+    for k in range(labels.size[node]):
         if labels.settled_cost[node, k] > cost:
             return k
         other = labels.settled[node, k]
@@ -171,17 +171,17 @@ def _rank(labels: Labels, label: int, slack: float, rivals: int) -> int:
             rivals -= 1
             if extra == 0 or rivals == 0:
                 return -1 - k
-    return int(labels.count[node])
+    return int(labels.size[node])
 
 
 @inlined
 def _settle(labels: Labels, label: int, rank: int) -> None:
     node = labels.node[label]
-    for k in range(labels.count[node], rank, -1):
+    for k in range(labels.size[node], rank, -1):
         labels.settled[node, k] = labels.settled[node, k - 1]
         labels.settled_cost[node, k] = labels.settled_cost[node, k - 1]
     labels.settled[node, rank], labels.settled_cost[node, rank] = label, labels.cost[label]
-    labels.count[node] += 1
+    labels.size[node] += 1
 
 
 @inlined

@@ -113,7 +113,7 @@ class VehicleBlock(BaseBlock):
 
     def _balance(self) -> None:
         """Move the meeting time so that the two directions share the labels evenly."""
-        ahead, behind = self._ahead.count.sum(), self._behind.count.sum()
+        ahead, behind = self._ahead.size.sum(), self._behind.size.sum()
         self._middle += (
             0.05 * (self._net.due[0] - self._net.ready[0]) * float((behind - ahead) / (behind + ahead))
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mimpc._arrays import Mat, as_count
+from mimpc._arrays import as_count
 from mimpc._errors import InputError, UnsupportedError
 from mimpc._text import PathLike, line_error, parse_integer, parse_number, quoted, read_text
 from mimpc.planners._routing._problem import MAX_CUSTOMERS, RoutingProblem
@@ -22,7 +22,9 @@ class _Line(NamedTuple):
     words: list[str]
 
 
-def read_solomon(path: PathLike, *, customers: int | None = None, decimals: int | None = 1) -> RoutingProblem:
+def read_solomon(
+    path: PathLike, *, customers: int | None = None, exact_distances: bool = False
+) -> RoutingProblem:
     """Read a vehicle-routing problem with time windows from a file in Solomon's format.
 
     Parameters
@@ -31,11 +33,10 @@ def read_solomon(path: PathLike, *, customers: int | None = None, decimals: int 
         A file with a VEHICLE section (number and capacity) and a CUSTOMER table whose row 0 is the depot.
     customers
         Keep only the first so many customers, as the usual 25- and 50-customer problems do.
-    decimals
-        Truncate each Euclidean distance to so many decimals, as the published optima do. None cuts nothing.
+    exact_distances
+        By default each Euclidean distance is truncated to one decimal, as the published optima assume.
     """
     keep = None if customers is None else as_count(customers, "customers", minimum=1, maximum=MAX_CUSTOMERS)
-    digits = None if decimals is None else as_count(decimals, "decimals", maximum=9)
     fleet, rows = _sections(path)
     vehicles, capacity = _read_fleet(path, fleet)
     table = np.array([_read_row(path, line, index) for index, line in enumerate(rows)])
@@ -48,18 +49,10 @@ def read_solomon(path: PathLike, *, customers: int | None = None, decimals: int 
         raise InputError(f"customers is {keep}, but {path} has only {len(table) - 1}")
     table = table[: None if keep is None else keep + 1]
     demand, ready, due, service = table[:, 2:].T
-    distance = euclidean_distances(table[:, :2], digits)
+    distance = np.linalg.norm(table[:, None, :2] - table[:, :2], axis=2)
+    if not exact_distances:  # the nudge keeps an exact 0.3, computed as 0.29999..., from dropping to 0.2
+        distance = np.floor(10 * distance + 1e-9) / 10
     return RoutingProblem(distance, demand, ready, due, service, vehicles=vehicles, capacity=capacity)
-
-
-def euclidean_distances(places: Mat, decimals: int | None) -> Mat:
-    """Return the distances between the rows of ``places``, truncated to ``decimals``."""
-    distance: Mat = np.linalg.norm(places[:, None] - places[None], axis=2)
-    if decimals is None:
-        return distance
-    # The nudge keeps an exact 0.3, computed as 0.29999..., from dropping to 0.2.
-    truncated: Mat = np.floor(distance * 10**decimals + 1e-9) / 10**decimals
-    return truncated
 
 
 def _sections(path: PathLike) -> tuple[list[_Line], list[_Line]]:

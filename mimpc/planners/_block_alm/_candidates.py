@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mimpc._arrays import IntVec, Vec
 from mimpc.planners._block_alm._block import BaseBlock, Point
+from mimpc.planners._block_alm._rows import LinkingRows
 
 
 @dataclass(eq=False, slots=True)
@@ -24,8 +25,12 @@ class Candidate:
     cost: float
     merit: float = math.inf  # the cost of the best feasible plan that has used it
 
+    def priced(self, cost: Vec) -> float:
+        """Return the point's cost under other prices for its block's variables."""
+        return float(cost[self.variables] @ self.values)
 
-class Pool:
+
+class CandidatePool:
     """The distinct candidates, in order of arrival."""
 
     def __init__(self, blocks: Sequence[BaseBlock]) -> None:
@@ -77,6 +82,11 @@ class Pool:
             self._costs = np.concatenate([self._costs, [c.cost for c in new]])
         return self._costs, self._columns
 
+    def limits(self, rows: LinkingRows) -> tuple[Vec, Vec]:
+        """Return the lower and upper limits of the rows of `table`."""
+        copies = self.copies.astype(np.float64)
+        return np.concatenate([rows.l, copies]), np.concatenate([rows.u, copies])
+
     def reduced_costs(self, multipliers: Vec) -> Vec:
         """Return each candidate's Lagrangian cost, less the least of its block."""
         costs, columns = self.table()
@@ -92,6 +102,5 @@ def _combine(A: sparse.csc_array, columns: IntVec, weights: Point) -> Vec:
     starts = A.indptr[columns]
     sizes = A.indptr[columns + 1] - starts
     entries = np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
-    return np.bincount(A.indices[entries], A.data[entries] * np.repeat(weights, sizes), A.shape[0]).astype(
-        float
-    )
+    terms = A.data[entries] * np.repeat(weights, sizes)
+    return np.bincount(A.indices[entries], terms, A.shape[0]).astype(float)
