@@ -1,4 +1,4 @@
-"""Track a 50 Hz current at a set switching frequency with horizon 1 and a tail. Needs mimpc[tail]."""
+"""Track a 50 Hz current at a set switching frequency with horizon 1 and a tail."""
 
 import numpy as np
 

@@ -55,16 +55,16 @@ def as_positive(value: PerEntry, name: str, size: int) -> Vec:
 
 
 def as_preview(value: ArrayLike, name: str, steps: int, size: int) -> Mat:
-    """Return one row per step, from those rows or from one row for all. NaN passes."""
+    """Return an array that broadcasts to (steps, size): a row per step, or one for all. NaN passes."""
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     except ValueError as error:
         raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
     if array.dtype.kind not in "biuf":
         array = as_floats(value, name)
-    if array.shape in ((steps, size), (size,), (1, size), ()):
-        return np.broadcast_to(array, (steps, size))
+    if array.shape in ((size,), (steps, size), (1, size), ()):
+        return array
     if array.shape == (size, 1) or (size == 1 and array.shape == (steps,)):
-        return np.broadcast_to(array.reshape(-1, size), (steps, size))
+        return array.reshape(-1, size)
     expected = f"({size},)" if steps == 1 else f"({size},) or ({steps}, {size})"
     raise InputError(f"{name} must have shape {expected}, found shape {array.shape}")

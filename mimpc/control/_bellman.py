@@ -51,10 +51,7 @@ def _unwhitening(samples: Mat) -> Mat:
 
 def _solve(L: Mat, discount: float, transitions: Sequence[Transition], iterations: int) -> list[Mat]:
     """Maximise trace(Z_0) subject to now'(L - Z_(j-1))now + discount after'Z_j after >= 0."""
-    try:
-        import clarabel
-    except ImportError:
-        raise ImportError("computing a tail needs Clarabel: pip install 'mimpc[tail]'") from None
+    import clarabel
 
     size, free = transitions[0].now.shape
     now, after = (

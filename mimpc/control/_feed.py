@@ -13,7 +13,7 @@ from mimpc.control._design import LIMIT_NAMES, Design
 from mimpc.control._kernels import LARGEST, StepIO
 from mimpc.control._parametric import ParametricController
 
-_FLOAT = np.dtype(np.float64)
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)
 
 
 class Feed:
@@ -23,6 +23,7 @@ class Feed:
         self.models, self._io, self._nd = len(data.problems), io, data.nd
         self._measurement = io.measurement.data
         self._reference = io.reference.reshape(data.horizon, data.ny)
+        self._shapes = self._reference.shape, (data.ny,)
         self._disturbance = io.disturbance.reshape(data.horizon + data.delay, data.nd)
 
     def write(self, x: Any, reference: Any, disturbance: Any, model_index: Any) -> None:
@@ -30,23 +31,30 @@ class Feed:
         try:
             self._measurement[:] = x  # a memoryview checks type and shape as it copies
         except (TypeError, ValueError, NotImplementedError, BufferError):
-            if (np.isscalar(x) or getattr(x, "ndim", 1) == 0) and self._io.measurement.size > 1:
-                raise InputError(f"x must have shape {self._io.measurement.shape}, found one value") from None
-            self._io.measurement[:] = as_preview(x, "x", 1, self._io.measurement.size)[0]
-        if reference is None:
+            self._convert_measurement(x)
+        if type(reference) is _ARRAY and reference.dtype is _FLOAT and reference.shape in self._shapes:
+            self._reference[...] = reference
+        elif reference is None:
             self._reference.fill(0.0)
         else:
-            _write_preview(self._reference, reference, "reference")
+            self._reference[...] = as_preview(reference, "reference", *self._reference.shape)
         if self._nd or disturbance is not None:
             if disturbance is None:
                 raise InputError(f"disturbance is missing: the model has {self._nd} measured disturbances")
             if not self._nd and np.size(disturbance):
                 raise InputError("disturbance is given, but the model has none: describe it with E")
-            _write_preview(self._disturbance, disturbance, "disturbance")
+            self._disturbance[...] = as_preview(disturbance, "disturbance", *self._disturbance.shape)
         if self.models > 1 or model_index is not None:
             if type(model_index) is not int or not 0 <= model_index < self.models:
                 model_index = as_count(model_index, "model_index", maximum=self.models - 1)
             self._io.model_index = model_index
+
+    def _convert_measurement(self, x: Any) -> None:
+        size = len(self._measurement)
+        given = as_preview(x, "x", 1, size)
+        if given.size != size:
+            raise InputError(f"x must have shape ({size},), found one value") from None
+        self._io.measurement[:] = given
 
     def raise_invalid(self) -> NoReturn:
         """Name the entry that the compiled step refused."""
@@ -54,15 +62,6 @@ class Feed:
         for name, rows in (("reference", self._reference), ("disturbance", self._disturbance)):
             as_floats(rows, name)
         raise InputError("the changing limits must be finite")
-
-
-def _write_preview(rows: Mat, value: Any, name: str) -> None:
-    if type(value) is np.ndarray and value.dtype is _FLOAT:
-        shape = rows.shape
-        if value.shape == shape or value.shape == shape[1:]:
-            rows[...] = value
-            return
-    rows[...] = as_preview(value, name, *rows.shape)
 
 
 def changed_limits(
@@ -77,7 +76,8 @@ def changed_limits(
         if name not in rows:
             raise InputError(f"{name} is fixed: set the controller up with changing_limits=[{name!r}]")
         absent = -np.inf if name.endswith("min") else np.inf
-        given = as_preview(without_none(value, absent), name, *rows[name].shape)
+        given = np.empty_like(rows[name])
+        given[...] = as_preview(without_none(value, absent), name, *given.shape)
         present = np.isfinite(design.limit(name))
         if not (np.abs(given[:, present]) <= LARGEST).all():
             raise InputError(

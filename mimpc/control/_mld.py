@@ -33,7 +33,7 @@ class MLDModel(HybridModel):
         On ``x``, ``u``, ``d`` and ``w``. One with ``when`` is an implication; its big-M value is computed
         from the bounds here and from the controller's levels, ``u_min`` and ``u_max``.
     binary
-        The indices of the auxiliaries that are 0 or 1.
+        The auxiliaries that are 0 or 1: indices, or a Boolean mask.
     x_min, x_max, w_min, w_max, d_min, d_max
         Bounds, which a controller treats as hard limits. Those that an implication uses must be finite.
 
@@ -73,9 +73,11 @@ class MLDModel(HybridModel):
         self._G = as_matrix(G, "G", self.nx)
         nw = self._G.shape[1]
         indices = as_vector(binary, "binary")
+        if np.asarray(binary).dtype == np.bool_:
+            indices = np.flatnonzero(as_vector(binary, "binary", nw)).astype(np.float64)
         self._binary = np.isin(np.arange(nw), indices)
         if self._binary.sum() != indices.size:
-            raise InputError(f"binary must hold distinct indices from 0 to {nw - 1}, found {binary}")
+            raise InputError(f"binary must hold distinct indices from 0 to {nw - 1}, found {indices}")
         low, high = as_range(w_min, w_max, ("w_min", "w_max"), nw)
         self._w_min, self._w_max = (np.where(self._binary, b.clip(0, 1), b) for b in (low, high))
         self._signals = Signals(self.nx, self.nu, self.nu, self.nd, nw)

@@ -155,7 +155,7 @@ class SwitchingProblem:
         return np.column_stack([x, *u_prev, z, np.ones(_SAMPLES)])
 
     def compute_tail(self, samples: MatrixLike, iterations: int = 1) -> Tail:
-        """Return a quadratic lower bound on the cost of all future steps. Needs the extra ``tail``.
+        """Return a quadratic lower bound on the cost of all future steps.
 
         Parameters
         ----------

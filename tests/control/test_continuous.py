@@ -106,3 +106,41 @@ def test_delay_compensation_repeats_the_undelayed_loop_one_sample_later():
         chosen = late.step(x, reference).u
         x, applied = model.advance(x, applied), chosen
         np.testing.assert_allclose(prompt.step(x, reference).u, chosen, atol=1e-5)
+
+
+@pytest.mark.parametrize("soft", [None, 1e3, 1e6])
+@pytest.mark.parametrize("second", [None, (-0.5, 0, 0.7)])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_units_change_no_optimum_with_active_limits_and_weights_far_apart(seed, second, soft):
+    rng = np.random.default_rng(seed)
+    model, active = random_model(rng), False
+
+    def in_units(x, u, y, cost):
+        A, B, C = x[:, None] * model.A / x, x[:, None] * model.B / u, y[:, None] * model.C / x
+        return MPC(
+            LinearModel(A, B, C, f=x * model.f, g=y * model.g),
+            4,
+            Q=cost * np.array([1e3, 1e-3]) / y**2,
+            R_delta=cost * 0.01 / u**2,
+            levels=[u[0] * np.array(THREE), second and u[1] * np.array(second)],
+            max_step=u * [1, 0.7],
+            x_min=-1.2 * x,
+            x_max=1.2 * x,
+            x_soft_weight=soft and cost * soft / x**2,
+        )
+
+    x_unit, u_unit, y_unit = (10 ** rng.uniform(-3, 4, size) for size in (3, 2, 2))
+    cost_unit = 1e8 if seed else 1e-8
+    plain, scaled = (
+        in_units(np.ones(3), np.ones(2), np.ones(2), 1),
+        in_units(x_unit, u_unit, y_unit, cost_unit),
+    )
+    for _ in range(8):
+        x, reference, scaled.u_prev = 0.5 * rng.normal(size=3), 3 * rng.normal(size=2), u_unit * plain.u_prev
+        first, again = plain.step(x, reference), scaled.step(x_unit * x, y_unit * reference)
+        assert (again.status, again.objective / cost_unit) == (
+            first.status,
+            pytest.approx(first.objective, 1e-5),
+        )
+        active |= first.status == "optimal" and np.abs(plain.plan().x).max() > 1.1
+    assert active

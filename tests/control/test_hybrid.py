@@ -125,6 +125,11 @@ def test_logic_with_auxiliaries():
         )
 
 
+def test_binaries_can_be_given_as_a_mask():
+    half = Constraint(x=[-1], w=[0, 2], lower=0, upper=0)
+    assert MLDModel(LinearModel(0, 0), [[0, 1]], half, binary=[True, False]).advance([1], [0]) == 0.5
+
+
 def test_a_state_a_little_outside_the_bounds_is_still_solved_exactly():
     spec = {"levels": [THREE]}
     mpc = MPC(two_rotations(2), 2, **spec)

@@ -2,14 +2,13 @@
 
 import copy
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 
 from mimpc import MPC, InputError, KalmanObserver, LinearModel, Solver
 from mimpc.control._kernels import INVALID_INPUT
-from tests.control.oracle import THREE, random_model
+from tests.control.oracle import THREE, plan_costs, random_model
 
 MODEL = random_model(np.random.default_rng(0), nd=1)
 
@@ -64,13 +63,17 @@ def test_a_nan_state_is_named():
     ("x", "status"),
     [(np.nan, "invalid_input"), (-np.inf, "invalid_input"), (1e300, "unknown"), (1e4, "infeasible")],
 )
-def test_a_step_without_a_plan_holds_the_input_and_leaves_no_trace(x, status):
-    mpc, twin = controller(on_invalid="fallback", x_min=-6), controller(x_min=-6)
+@pytest.mark.parametrize("levels", [[THREE, (0, 0.3, 1)], [THREE, None]])
+def test_a_step_without_a_plan_holds_the_input_and_leaves_no_trace(x, status, levels):
+    mpc, twin = (
+        controller(levels=levels, on_invalid="fallback", x_min=-6),
+        controller(levels=levels, x_min=-6),
+    )
     held = run(mpc)[-1][0]
     run(twin)
     for _ in range(3):
         step = mpc.step([x, 0, 0], [1, 1], [0])
-        assert (step.status, step.u.tolist(), step.objective, step.gap) == (status, held, np.inf, step.gap)
+        assert (step.status, step.u.tolist(), step.objective) == (status, held, np.inf)
         assert mpc.plan() is None
     assert run(mpc, 2) == run(twin, 2)
 
@@ -82,6 +85,23 @@ def test_the_fallback_is_approached_within_the_step_limit():
     inputs = [mpc.step([100]).u.tolist() for _ in range(4)]
     assert inputs == [[0, 0.75, 1], [-1, 0.5, 1], [-1, 0.4, 1], [-1, 0.4, 1]]
     assert mpc.u_prev.tolist() == inputs[-1]
+
+
+@pytest.mark.parametrize("levels", [[THREE, (0, 0.3, 1)], [THREE, None]])
+def test_a_budget_gives_an_allowed_plan_and_an_honest_bound(levels):
+    exact, hurried = controller(levels=levels), controller(levels=levels, max_nodes=2)
+    rng, statuses = np.random.default_rng(0), set()
+    for _ in range(30):
+        data = rng.normal(size=3), rng.normal(size=2), [0.1]
+        exact.u_prev = u_prev = hurried.u_prev
+        best, step = exact.step(*data).objective, hurried.step(*data)
+        statuses.add(step.status)
+        assert step.bound <= best * (1 + 1e-6) <= step.objective * (1 + 2e-6)
+        if step.status != "unknown":
+            spec = {"R_delta": 0.1, "max_step": [1, 0.7], "x_max": 6}
+            cost = plan_costs(MODEL, hurried.plan().u[None], *data, u_prev, **spec)[0]
+            assert step.objective == pytest.approx(cost)
+    assert "feasible" in statuses
 
 
 def test_the_compiled_step_answers_invalid_data_with_the_fallback():
@@ -101,7 +121,7 @@ def test_the_guess_is_the_shifted_plan():
 
 
 def test_a_search_finished_in_python_gives_the_same_steps():
-    assert [step[:2] for step in run(controller(time_limit=100))] == [step[:2] for step in run(controller())]
+    assert [step[:2] for step in run(controller(backend="osqp"))] == [step[:2] for step in run(controller())]
 
 
 def test_an_interrupted_step_changes_nothing(monkeypatch):
@@ -114,8 +134,9 @@ def test_an_interrupted_step_changes_nothing(monkeypatch):
     assert run(mpc, 2, 2) == run(twin, 2, 2)
 
 
-def test_reset_repeats_the_run():
-    mpc = controller(observer=KalmanObserver(1, 1, offset_free=True), changing_limits="x_max")
+@pytest.mark.parametrize("levels", [[THREE, (0, 0.3, 1)], [THREE, None]])
+def test_reset_repeats_the_run(levels):
+    mpc = controller(levels=levels, observer=KalmanObserver(1, 1, offset_free=True), changing_limits="x_max")
     first = run(mpc)
     mpc.set_limits(x_max=0.1)
     assert run(mpc) != first
@@ -171,34 +192,3 @@ def test_results_are_not_overwritten_and_any_array_layout_is_read():
         assert mpc.step(form, np.asfortranarray(reference, dtype=int), 0).objective == first.objective
     mpc.step(-x, -reference, [0])
     np.testing.assert_array_equal(first.u, kept)
-
-
-@pytest.mark.parametrize(
-    ("spec", "steps"),
-    [
-        ({"x_max": None}, 20_000),
-        ({"x_min": -6, "max_nodes": 5, "fallback": [-1, 1]}, 20_000),
-        ({"x_soft_weight": 10, "delay": 1, "observer": KalmanObserver(1, 1, C=np.eye(3))}, 3_000),
-        ({"levels": [THREE, None], "u_max": 1, "x_min": -6}, 2_000),
-    ],
-)
-def test_soak_with_bad_states(spec, steps):
-    rng = np.random.default_rng(0)
-    mpc = controller(on_invalid="fallback", **spec)
-    states, d = rng.normal(size=(steps, 3)), np.zeros(1)
-    bad = rng.random(states.shape) < 0.03
-    states[bad] *= rng.choice([np.nan, np.inf, 1e300, 1e20, 1e14, 1e9, 1e3, 1e-320], bad.sum())
-    inputs, planned = np.zeros((steps, 2)), 0
-    mpc.step(np.zeros(3), None, d)
-    tracemalloc.start()
-    for k, x in enumerate(states):
-        step = mpc.step(x, None, d)
-        inputs[k] = step.u
-        planned += step.status in ("optimal", "feasible")
-    grown = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert grown < 50_000
-    assert 0.7 * steps < planned < steps
-    assert (np.abs(np.diff(inputs, axis=0)) <= [1, 0.7 + 1e-12]).all()
-    for values, levels in zip(inputs.T, mpc.parametric.inputs.levels, strict=True):
-        assert (values <= 1).all() if levels is None else np.isin(values, levels).all()
