@@ -3,9 +3,13 @@
 /* The part of the cost that no plan can change. */
 static mimpc_real mimpc_offset(const mimpc_workspace *ws)
 {
-    mimpc_real half[MIMPC_PARAMETERS];
-    mimpc_map_offset(ws, ws->parameters, half);
-    return mimpc_dot(half, ws->parameters, MIMPC_PARAMETERS);
+    mimpc_real factor[MIMPC_PARAMETERS];
+    mimpc_map_offset(ws, ws->parameters, factor);
+#if IS_OFFSET_SQUARED
+    return mimpc_dot(factor, factor, MIMPC_PARAMETERS);
+#else
+    return mimpc_dot(factor, ws->parameters, MIMPC_PARAMETERS);
+#endif
 }
 
 /* Take the cost of a new incumbent, and set the bound at which a node cannot improve enough on it. */

@@ -55,11 +55,19 @@ static MIMPC_INLINE void mimpc_clear(mimpc_real *target, int count)
 static mimpc_real mimpc_dot(const mimpc_real *a, const mimpc_real *b, int count)
 {
     mimpc_real sum = 0.0;
-    for (; count >= 4; count -= 4, a += 4, b += 4) {
-        sum += (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
+    for (; count >= 8; count -= 8, a += 8, b += 8) {
+        sum += a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6]
+            + a[7] * b[7];
     }
-    for (; count > 0; --count) {
-        sum += *a++ * *b++;
+    switch (count) {
+    case 7: sum += a[6] * b[6]; /* fall through */
+    case 6: sum += a[5] * b[5]; /* fall through */
+    case 5: sum += a[4] * b[4]; /* fall through */
+    case 4: sum += a[3] * b[3]; /* fall through */
+    case 3: sum += a[2] * b[2]; /* fall through */
+    case 2: sum += a[1] * b[1]; /* fall through */
+    case 1: sum += a[0] * b[0]; /* fall through */
+    default: break;
     }
     return sum;
 }

@@ -68,7 +68,7 @@ static void mimpc_store_duals(mimpc_workspace *ws, int frame)
 }
 
 /* Improve the current frame's y for the subtree at this depth, open it as a frame, and return its bound. */
-static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame)
+static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame, int batches)
 {
     mimpc_real bound = 0.0;
     mimpc_fix_prefix(ws, depth);
@@ -86,7 +86,7 @@ static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame)
         bound = mimpc_open_frame(ws, frame);
     }
     mimpc_start_from_frame(ws, frame);
-    for (int batch = 0; batch < MIMPC_MAX_BATCHES; ++batch) {
+    for (int batch = 0; batch < batches; ++batch) {
         const mimpc_real previous = bound;
         mimpc_iterate(ws, ws->gradient, ws->lo, ws->hi, MIMPC_BATCH);
         mimpc_store_duals(ws, frame);

@@ -137,21 +137,30 @@ static void mimpc_open_branch(mimpc_workspace *ws, int i, mimpc_real value, mimp
     ws->regret[slot] = regret;
 }
 
+/* Open the levels of variable i that the trunk did not take. */
+static MIMPC_INLINE void mimpc_open_branches(mimpc_workspace *ws, int i, mimpc_real cutoff, bool has_duals)
+{
+    const mimpc_terms terms = mimpc_trunk_terms(ws, i, has_duals);
+    const mimpc_real before = ws->trunk_cost[i], taken = ws->trunk[i];
+    MIMPC_FOR_LEVELS(k, i) {
+        const mimpc_real value = mimpc_levels[k];
+        const mimpc_real cost = before + mimpc_level_cost(ws, i, &terms, value, has_duals);
+        if (cost < cutoff && value != taken && mimpc_allows(ws, i, &terms, value)) {
+            mimpc_open_branch(ws, i, value, cost);
+        }
+    }
+}
+
 /* Start the tree afresh from a trunk of this length, keeping the incumbent. */
 static MIMPC_INLINE void mimpc_keep_trunk(mimpc_workspace *ws, int length, bool has_duals)
 {
     const mimpc_real cutoff = ws->cutoff;
     ws->open_size = 0;
+#if IS_TINY && !HAS_GENERAL_ROWS && !HAS_ADMM
+    MIMPC_UNROLL
+#endif
     for (int i = 0; i < length; ++i) {
-        const mimpc_terms terms = mimpc_trunk_terms(ws, i, has_duals);
-        const mimpc_real before = ws->trunk_cost[i], taken = ws->trunk[i];
-        MIMPC_FOR_LEVELS(k, i) {
-            const mimpc_real value = mimpc_levels[k];
-            const mimpc_real cost = before + mimpc_level_cost(ws, i, &terms, value, has_duals);
-            if (cost < cutoff && value != taken && mimpc_allows(ws, i, &terms, value)) {
-                mimpc_open_branch(ws, i, value, cost);
-            }
-        }
+        mimpc_open_branches(ws, i, cutoff, has_duals);
     }
     ws->trunk_size = ws->open_size;
     ws->fork = 0;
@@ -159,13 +168,24 @@ static MIMPC_INLINE void mimpc_keep_trunk(mimpc_workspace *ws, int length, bool 
 }
 
 /* The terms of variable i on the path in x. */
-static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int i, int fork, bool has_duals)
+static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int i, bool has_duals)
 {
     const mimpc_real *row = &mimpc_L[mimpc_triangle(i)];
     mimpc_real centre = ws->trunk_centre[i];
-    for (int j = fork; j < i; ++j) {
-        centre -= row[j] * ws->deviation[j];
+#if IS_TINY
+    if (has_duals) {
+        centre -= mimpc_dot(row, ws->deviation, i);
+    } else {
+        MIMPC_UNROLL
+        for (int j = 0; j < i; ++j) {
+            centre -= row[j] * ws->deviation[j];
+        }
     }
+#else
+    if (i > ws->fork) {
+        centre -= mimpc_dot(&row[ws->fork], &ws->deviation[ws->fork], i - ws->fork);
+    }
+#endif
     mimpc_terms terms = mimpc_level_terms(ws, ws->x, i, centre);
 #if HAS_ADMM
     if (has_duals) {
@@ -175,31 +195,97 @@ static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int 
     return terms;
 }
 
-/* Open the children that fix x_i above the given top, the cheapest last, and return the new top. */
-static MIMPC_INLINE mimpc_open_node *mimpc_expand(
-    const mimpc_workspace *ws, mimpc_open_node *top, int i, mimpc_real before, bool has_duals)
+/* Make the node its cheapest child, which fixes x_i, and open the others, the dearest lowest.
+ * False if no child can beat the cutoff. */
+static MIMPC_INLINE bool mimpc_expand(
+    const mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, bool has_duals)
 {
-    const mimpc_terms terms = mimpc_path_terms(ws, i, ws->fork, has_duals);
-    const mimpc_open_node *first = top;
-    const mimpc_real cutoff = ws->cutoff;
+    const mimpc_terms terms = mimpc_path_terms(ws, i, has_duals);
+    const mimpc_open_node *first = *top;
+    const mimpc_real before = node->cost, cutoff = ws->cutoff;
+    bool has_child = false;
     MIMPC_FOR_LEVELS(k, i) {
         const mimpc_real value = mimpc_levels[k];
-        const mimpc_real cost = before + mimpc_level_cost(ws, i, &terms, value, has_duals);
-        if (cost < cutoff && mimpc_allows(ws, i, &terms, value)) {
-            mimpc_open_node *slot = top++;
-            for (; slot > first && slot[-1].cost < cost; --slot) {
+        const mimpc_open_node child = {before + mimpc_level_cost(ws, i, &terms, value, has_duals), value, i};
+        if (!(child.cost < cutoff && mimpc_allows(ws, i, &terms, value))) {
+            continue;
+        }
+        if (!has_child) {
+            *node = child;
+        } else if (child.cost <= node->cost) {
+            *(*top)++ = *node;
+            *node = child;
+        } else {
+            mimpc_open_node *slot = (*top)++;
+            for (; slot > first && slot[-1].cost < child.cost; --slot) {
                 slot[0] = slot[-1];
             }
-            *slot = (mimpc_open_node){cost, value, i};
+            *slot = child;
         }
+        has_child = true;
     }
 #if HAS_SLACKS
     if (mimpc_is_slack(i) && terms.lo <= terms.hi + mimpc_tolerance[i]) {
         const mimpc_real value = mimpc_slack_value(ws, i, &terms);
-        *top++ = (mimpc_open_node){before + mimpc_level_cost(ws, i, &terms, value, has_duals), value, i};
+        *node = (mimpc_open_node){before + mimpc_level_cost(ws, i, &terms, value, has_duals), value, i};
+        has_child = node->cost < cutoff;
     }
 #endif
-    return top;
+    return has_child;
+}
+
+/* Visit a node, which fixes x_i, and move on to its cheapest child. False at the end of the descent. */
+static MIMPC_INLINE bool mimpc_visit(
+    mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, int32_t *nodes_left, bool has_duals)
+{
+#if HAS_NODE_LIMIT
+    if (*nodes_left <= 0) {
+        *(*top)++ = *node;
+        *nodes_left = -1;
+        return false;
+    }
+#endif
+    --*nodes_left;
+    ws->x[i] = node->value;
+    ws->deviation[i] = node->value - ws->trunk[i];
+    if (i + 1 < MIMPC_N) {
+        return mimpc_expand(ws, node, top, i + 1, has_duals);
+    }
+    mimpc_offer_leaf(ws, ws->x, node->cost, has_duals);
+    return false;
+}
+
+static MIMPC_INLINE void mimpc_descend(
+    mimpc_workspace *ws, mimpc_open_node node, mimpc_open_node **top, int32_t *nodes_left, bool has_duals)
+{
+#if IS_TINY
+    if (!has_duals) { /* each depth gets its own code */
+        const int depth = node.depth;
+        MIMPC_UNROLL
+        for (int i = 0; i < MIMPC_N; ++i) {
+            if (i >= depth && !mimpc_visit(ws, &node, top, i, nodes_left, false)) {
+                break;
+            }
+        }
+        return;
+    }
+#endif
+    int i = node.depth;
+    while (mimpc_visit(ws, &node, top, i, nodes_left, has_duals)) {
+        ++i;
+    }
+}
+
+/* Make x the trunk, up to a new fork. */
+static MIMPC_INLINE void mimpc_leave_trunk_at(mimpc_workspace *ws, int fork)
+{
+    for (int j = ws->fork; j < fork; ++j) {
+        ws->x[j] = ws->trunk[j];
+#if IS_TINY
+        ws->deviation[j] = 0.0;
+#endif
+    }
+    ws->fork = fork;
 }
 
 /* Search depth first until no node is open or the count reaches the limit. */
@@ -207,49 +293,38 @@ static MIMPC_INLINE void mimpc_explore(mimpc_workspace *ws, int32_t node_limit, 
 {
     mimpc_open_node *top = &ws->open[ws->open_size];
     const mimpc_open_node *trunk_top = &ws->open[ws->trunk_size];
-    int32_t nodes = ws->nodes;
+    int32_t nodes_left = node_limit - ws->nodes;
     while (top > ws->open) {
-        const mimpc_open_node node = *--top;
-        const int i = node.depth;
-        const bool is_branch = top < trunk_top;
+        const mimpc_open_node *node = --top;
+        const bool is_branch = node < trunk_top;
         if (is_branch) {
-            trunk_top = top;
+            trunk_top = node;
         }
-        if (node.cost >= ws->cutoff) {
+        if (node->cost >= ws->cutoff) {
             continue;
         }
         if (is_branch) {
-            for (int j = ws->fork; j < i; ++j) {
-                ws->x[j] = ws->trunk[j];
-            }
-            ws->fork = i;
+            mimpc_leave_trunk_at(ws, node->depth);
         }
 #if HAS_ADMM
-        while (has_duals && ws->frame > 0 && (is_branch || ws->frame_depth[ws->frame] > i)) {
+        while (has_duals && ws->frame > 0 && (is_branch || ws->frame_depth[ws->frame] > node->depth)) {
             --ws->frame;
         }
+        if (has_duals && nodes_left > 0 && node->depth < ws->shallowest) {
+            ws->shallowest = node->depth;
+        }
 #endif
-        if (nodes >= node_limit) {
-            ++top;
+        mimpc_descend(ws, *node, &top, &nodes_left, has_duals);
+#if HAS_NODE_LIMIT
+        if (nodes_left < 0) {
+            nodes_left = 0;
             break;
         }
-        ++nodes;
-#if HAS_ADMM
-        if (has_duals && i < ws->shallowest) {
-            ws->shallowest = i;
-        }
 #endif
-        ws->x[i] = node.value;
-        ws->deviation[i] = node.value - ws->trunk[i];
-        if (i + 1 < MIMPC_N) {
-            top = mimpc_expand(ws, top, i + 1, node.cost, has_duals);
-        } else {
-            mimpc_offer_leaf(ws, ws->x, node.cost, has_duals);
-        }
     }
     ws->open_size = (int)(top - ws->open);
     ws->trunk_size = (int)(trunk_top - ws->open);
-    ws->nodes = nodes;
+    ws->nodes = node_limit - nodes_left;
 }
 
 #if HAS_ADMM
@@ -258,7 +333,7 @@ static void mimpc_rebase(mimpc_workspace *ws, mimpc_real cost)
 {
     int at = ws->trunk_size;
     for (int i = ws->frame_depth[ws->frame]; i <= ws->open[ws->open_size - 1].depth; ++i) {
-        const mimpc_terms terms = mimpc_path_terms(ws, i, ws->fork, true);
+        const mimpc_terms terms = mimpc_path_terms(ws, i, true);
         for (; at < ws->open_size && ws->open[at].depth <= i; ++at) {
             if (ws->open[at].depth == i) {
                 ws->open[at].cost = cost + mimpc_level_cost(ws, i, &terms, ws->open[at].value, true);

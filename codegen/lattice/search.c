@@ -27,12 +27,13 @@ static void mimpc_try_penalty(mimpc_workspace *ws)
 }
 
 /* Run ADMM at the root, and start the tree afresh from its y. */
-static void mimpc_refresh_root(mimpc_workspace *ws)
+static void mimpc_refresh_root(mimpc_workspace *ws, int batches)
 {
+    ws->root_is_relaxed = false;
 #if !HAS_GENERAL_ROWS
     mimpc_load(ws);
 #endif
-    const mimpc_real bound = mimpc_relax(ws, 0, 0);
+    const mimpc_real bound = mimpc_relax(ws, 0, 0, batches);
     ws->root_bound = mimpc_max(ws->root_bound, bound);
 #if HAS_PENALTY
     ws->penalty_is_spent = false;
@@ -61,8 +62,9 @@ static void mimpc_refresh_subtree(mimpc_workspace *ws)
 {
     const int spaced = ws->frame_depth[ws->frame] + MIMPC_FRAME_SPACING;
     const int depth = ws->shallowest < spaced ? spaced : ws->shallowest + 1;
-    if (depth <= ws->open[ws->open_size - 1].depth && depth <= MIMPC_N - MIMPC_SMALLEST_SUBTREE) {
-        const mimpc_real bound = mimpc_relax(ws, depth, ws->frame + 1);
+    const bool has_room = ws->frame + 1 < MIMPC_FRAMES && depth <= MIMPC_N - MIMPC_SMALLEST_SUBTREE;
+    if (has_room && depth <= ws->open[ws->open_size - 1].depth) {
+        const mimpc_real bound = mimpc_relax(ws, depth, ws->frame + 1, MIMPC_MAX_BATCHES);
         if (!(fabs(bound) < HUGE_VAL)) {
             --ws->frame; /* ADMM overflowed */
             return;
@@ -84,8 +86,12 @@ static bool mimpc_may_continue(const mimpc_workspace *ws)
 /* Carry on with y from ADMM, and renew it whenever a subtree outgrows its allowance of nodes. */
 static void mimpc_search_with_duals(mimpc_workspace *ws)
 {
-    ws->root_is_relaxed = false;
-    mimpc_refresh_root(ws);
+#if IS_FRUGAL
+    int batches = 1; /* most transients need no more */
+#else
+    const int batches = MIMPC_MAX_BATCHES;
+#endif
+    mimpc_refresh_root(ws, batches);
 #if !IS_PENALTY_ONLY
     while (ws->root_is_relaxed) {
         ws->shallowest = MIMPC_N;
@@ -93,6 +99,13 @@ static void mimpc_search_with_duals(mimpc_workspace *ws)
         if (!mimpc_may_continue(ws)) {
             break;
         }
+#if IS_FRUGAL
+        if (batches < MIMPC_MAX_BATCHES) {
+            batches = MIMPC_MAX_BATCHES;
+            mimpc_refresh_root(ws, batches);
+            continue;
+        }
+#endif
         mimpc_refresh_subtree(ws);
     }
 #endif
@@ -108,13 +121,18 @@ static MIMPC_INLINE mimpc_status mimpc_search(mimpc_workspace *ws)
     }
 #endif
     mimpc_map_centre(ws, ws->parameters, ws->centre);
-    const int length = ws->has_solution ? mimpc_follow_guess(ws) : mimpc_dive(ws, 0.0, false);
 #if HAS_GENERAL_ROWS
+    const int length = ws->has_solution ? mimpc_follow_guess(ws) : mimpc_dive(ws, 0.0, false);
     mimpc_extend_trunk(ws, length);
-#endif
     mimpc_keep_trunk(ws, length, false);
+#else
+    (void)(ws->has_solution ? mimpc_follow_guess(ws) : mimpc_dive(ws, 0.0, false));
+    mimpc_keep_trunk(ws, MIMPC_N, false);
+#endif
 #if !HAS_ADMM
-    mimpc_explore(ws, MIMPC_MAX_NODES, false);
+    if (ws->open_size > 0) {
+        mimpc_explore(ws, MIMPC_MAX_NODES, false);
+    }
 #elif IS_PENALTY_ONLY
     ws->root_bound = 0.0;
     mimpc_search_with_duals(ws);

@@ -32,6 +32,7 @@ class _Record(NamedTuple):
     u: Vec
     objective: float
     bound: float
+    cost_size: float
 
 
 def extra_files(
@@ -66,8 +67,12 @@ def _record(mpc: MPC, samples: Samples | None, largest: float) -> list[_Record]:
         io = mpc._io
         if not (np.abs(io.given) <= largest).all():
             raise InputError(f"samples[{len(records)}] must be finite, and at most {largest:g} in size")
+        p = np.abs(io.parameters[: mpc.parametric.layout.size])
+        cost_size = float(p @ np.abs(mpc.parametric.problems[io.model_index].offset_map) @ p)
         arrays = (values.copy() for values in (io.measurement, io.reference, io.disturbance))
-        records.append(_Record._make([*arrays, io.model_index, step.u, step.objective, step.bound]))
+        records.append(
+            _Record._make([*arrays, io.model_index, step.u, step.objective, step.bound, cost_size])
+        )
     if not records:
         raise InputError("samples must hold at least one step")
     return records
@@ -105,9 +110,7 @@ def _vectors(records: list[_Record], program: Program) -> str:
     if not program.features["HAS_MODELS"]:
         del columns["model_index"]
     # The cost is a difference of terms of this size, so its rounding error follows them.
-    offset = program.maps["offset"].values
-    given = np.hstack([columns["x"], columns["reference"], columns["u"]])
-    cost_size = float(np.abs(offset).sum(axis=(1, 2)).max() * max(np.abs(given).max(), 1.0) ** 2)
+    cost_size = float(columns.pop("cost_size").max())
     constants = {
         "SAMPLES": len(records),
         "TOLERANCE": _TOLERANCE[program.precision.name],

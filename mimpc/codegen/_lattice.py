@@ -1,12 +1,12 @@
 """The data of the search with inherited bounds, taken from the Python solver's own set-up."""
 
 import itertools
-import math
 import operator
 
 import numpy as np
 
 from mimpc._arrays import Mat, Vec
+from mimpc.codegen._offset import describe_offset
 from mimpc.codegen._program import Program, lower_columns, lower_rows
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
@@ -16,8 +16,13 @@ from mimpc.solver._lattice._setup import lattice_levels
 from mimpc.solver._lattice._workspace import Lattice
 
 _FEW_LEVELS = 5  # up to here, the loop over the levels is unrolled
+_TINY = 9  # variables; up to here, each depth of the tree gets its own code
+_SINGLE_FRAMES = 4  # bounds the RAM; deeper subtrees inherit their dual point
+# Without SIMD an iteration costs as much as tens of nodes. A frugal search therefore starts with one batch,
+# which it can afford sooner, and allows more nodes before the next. A small one only uses the allowance.
+_FRUGAL_FAR_GAP, _FRUGAL_ALLOWANCE, _FRUGAL_VARIABLES = 0.6, 2, 13
 # Costs this close, relative to their size, count as equal, so that rounding does not decide a tie.
-_TIE = {"float32": 1e-5, "float64": 1e-13}
+_TIE = {"float32": 2e-6, "float64": 1e-13}
 
 
 def shared_lattices(data: ParametricController, settings: Settings) -> list[Lattice]:
@@ -64,7 +69,7 @@ def _describe_cost(program: Program, data: ParametricController, lattices: list[
     n = lattices[0].n
     centres, offsets = zip(*map(_centres_and_offset, data.problems, lattices), strict=True)
     program.add_map("centre", "The unconstrained optimum, times L.", centres)
-    program.add_map("offset", "Times the parameters once more, this is the cost of that optimum.", offsets)
+    describe_offset(program, data, offsets)
     program.features["HAS_SHIFT"] = any(ws.shift.any() for ws in lattices)
     for name, comment, values in (
         (
@@ -98,7 +103,7 @@ def _centres_and_offset(entry: ParametricMIQP, ws: Lattice) -> tuple[Mat, Mat]:
     centres[np.abs(centres) < 1e-14 * (np.abs(solve) @ np.abs(linear))] = 0.0  # rounding errors
     offset = entry.offset_map - centres.T @ (ws.D[:n, None] / 2 * centres)
     offset[-1, -1] += ws.shift_constant.sum()
-    return centres, np.tril(offset) + np.tril(offset, -1)
+    return centres, offset
 
 
 def _describe_rows(program: Program, data: ParametricController, lattices: list[Lattice]) -> None:
@@ -173,27 +178,36 @@ def _tolerances(ws: Lattice, epsilon: float) -> Vec:
 
 
 def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]) -> None:
-    first, n = lattices[0], lattices[0].n
+    first, n, is_single = lattices[0], lattices[0].n, program.precision.is_single
+    # A budget makes the answer depend on the path, so then the search keeps to that of Python.
+    has_budget = settings.max_nodes is not None or settings.max_iterations is not None
+    is_frugal = is_single and not has_budget and not settings.penalty_only
+    allowance, far_gaps = first.allowance, np.array([ws.far_gap for ws in lattices])
+    if is_frugal:
+        allowance *= _FRUGAL_ALLOWANCE
+        far_gaps = far_gaps * _FRUGAL_FAR_GAP if n >= _FRUGAL_VARIABLES else np.full(1, np.inf)
     children = np.maximum(np.diff(first.level_start), 1).tolist()
     tree_size = sum(itertools.accumulate(children, operator.mul))
-    can_be_far = any(ws.far_gap < math.inf for ws in lattices)
-    program.features["HAS_ADMM"] = settings.penalty_only or can_be_far or tree_size > first.allowance
-    program.dimensions["FRAMES"] = max(n - _search.SMALLEST_SUBTREE, 0) // first.frame_spacing + 1
+    has_admm = settings.penalty_only or bool(np.isfinite(far_gaps).any()) or tree_size > allowance
+    program.features |= {
+        "HAS_ADMM": has_admm,
+        "HAS_NODE_LIMIT": has_admm or settings.max_nodes is not None,
+        "IS_FRUGAL": is_frugal,
+        "IS_TINY": n <= _TINY and program.features["HAS_FEW_LEVELS"],
+    }
+    frames = max(n - _search.SMALLEST_SUBTREE, 0) // first.frame_spacing + 1
+    program.dimensions["FRAMES"] = min(frames, _SINGLE_FRAMES) if is_single else frames
     program.constants |= {
-        "ALLOWANCE": first.allowance,
+        "ALLOWANCE": allowance,
         "FRAME_SPACING": first.frame_spacing,
         "SMALLEST_SUBTREE": _search.SMALLEST_SUBTREE,
         **{name: getattr(_admm, name) for name in ("BATCH", "MAX_BATCHES", "STALLED")},
     }
-    for name, comment, values in (
-        ("far_gap", "A first incumbent that costs this much marks a transient.", lambda ws: ws.far_gap),
-        ("rho", "ADMM's step size for each bound.", lambda ws: ws.rho[:n]),
-        ("row_rho", "And for each row.", lambda ws: ws.row_rho[: ws.m]),
-        ("W", "The rows of W.", lambda ws: lower_rows(ws.W[:n, :n], diagonal=True)),
-        (
-            "W_columns",
-            "Its columns, the last one first.",
-            lambda ws: lower_columns(ws.W[:n, :n], diagonal=True),
-        ),
-    ):
-        program.add_table(name, comment, [values(ws) for ws in lattices])
+    W = [ws.W[:n, :n] for ws in lattices]
+    program.add_table("far_gap", "A first incumbent that costs this much marks a transient.", list(far_gaps))
+    program.add_table("rho", "ADMM's step size for each bound.", [ws.rho[:n] for ws in lattices])
+    program.add_table("row_rho", "And for each row.", [ws.row_rho[: ws.m] for ws in lattices])
+    program.add_table("W", "The rows of W.", [lower_rows(each, diagonal=True) for each in W])
+    program.add_table(
+        "W_columns", "Its columns, last first.", [lower_columns(each, diagonal=True) for each in W]
+    )

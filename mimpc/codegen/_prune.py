@@ -45,8 +45,8 @@ def without_unused_parameters(source: str) -> str:
 
 def _unused_parameters(function: re.Match[str]) -> list[int]:
     used = words(function["body"])
-    names = [re.findall(r"\w+", parameter)[-1] for parameter in function["parameters"].split(",")]
-    return [k for k, name in enumerate(names) if name not in used and name != "void"]
+    names = re.findall(r"(\w+)(?:,|$)", function["parameters"])
+    return [k for k, name in enumerate(names) if name not in used]
 
 
 def _without_argument(source: str, function: str, position: int) -> str:
@@ -79,7 +79,7 @@ def tidied(source: str) -> str:
 
 def _rewrapped(function: re.Match[str]) -> str:
     parameters = [parameter.strip() for parameter in function["parameters"].split(",")]
-    head = f"{function['head']}({', '.join(parameters)})"
+    head = f"{function['head']}({', '.join(parameters) or 'void'})"
     if len(head) > WIDTH:
         pieces = [*(f"{parameter}," for parameter in parameters[:-1]), f"{parameters[-1]})"]
         head = "\n".join([f"{function['head']}(", *wrapped(pieces, "    ", "    ")])
