@@ -37,7 +37,7 @@ def routing(family: str, customers: int, seed: int = 0) -> RoutingProblem:
 
 
 def timetable(trains: int = 40, stations: int = 15, span: int = 150, seed: int = 0) -> TimetableProblem:
-    """Return fast and stopping trains that all ask to start within ``span`` minutes, for profit by distance."""
+    """Return fast and stopping trains that ask to start within ``span`` minutes; profit is by distance."""
     random = np.random.default_rng(seed)
     kilometres = random.integers(25, 70, stations - 1)
     asked = []

@@ -5,13 +5,17 @@ import itertools
 import numpy as np
 
 from mimpc._arrays import Vec
+from mimpc.planners._consensus._cost_models import MAX_TABLE_BINARIES
 from mimpc.planners._consensus._cut_search import CutSearch
 from mimpc.planners._consensus._run import Run
-from mimpc.planners._highs import HighsModel, feasibility
+from mimpc.planners._highs import NO_LIMIT, HighsModel, feasibility
 from mimpc.planners._milp import FEASIBILITY
+from mimpc.planners._two_stage import TwoStagePlan
 from mimpc.solver import Status
 
 _MAX_WHOLE_ENTRIES = 2_000_000  # the extensive form is built only up to this many nonzeros
+_MAX_SEARCHED_ENTRIES = 200_000  # and it takes the place of the cuts up to this many
+_SEARCH_NODES = 200
 _MERGE_NODES = 100
 _MERGE_ROUNDS = 10
 _MERGE_STEPS = (0.3, 0.1)  # in spreads
@@ -22,9 +26,13 @@ def polish_plan(run: Run) -> None:
     """Merge the best plans, search with cuts, and finish the best plan's second stages."""
     monitor = run.monitor
     has_integer_recourse = any(scenario.recourse.integer.any() for scenario in run.problem.scenarios)
-    if has_integer_recourse and not run.binary.all() and run.elite and _is_small(run):
+    if has_integer_recourse and not run.binary.all() and run.elite and _entries(run) <= _MAX_WHOLE_ENTRIES:
         _merge(run)
-    if not monitor.done:
+    # Cuts take very many rounds to shape a wide first stage, such as a schedule. A short search is quicker.
+    is_wide = run.first.n > MAX_TABLE_BINARIES and not has_integer_recourse
+    if is_wide and run.elite and _entries(run) <= _MAX_SEARCHED_ENTRIES:
+        solve_whole(run, _SEARCH_NODES)
+    elif not monitor.done:
         CutSearch(run).improve()
     if monitor.plan is not None and not monitor.done:
         trial = run.evaluate(monitor.plan.first_stage)
@@ -33,14 +41,13 @@ def polish_plan(run: Run) -> None:
     monitor.record(phase="polish")
 
 
-def solve_whole(run: Run) -> None:
-    """The last resort without a plan or a bound: the extensive form gives both, or proves why not."""
-    if not _is_small(run):
+def solve_whole(run: Run, nodes: int = NO_LIMIT) -> None:
+    """Search the extensive form from the best plan. That gives a plan and a bound, or proves why not."""
+    if _entries(run) > _MAX_WHOLE_ENTRIES:
         return
-    model = HighsModel(
-        run.problem._whole(), mip_rel_gap=run.monitor.rel_gap, mip_max_stall_nodes=_FINAL_NODES
-    )
-    solution = model.solve(run.check_time())
+    limits = {"mip_max_nodes": nodes, "mip_max_stall_nodes": _FINAL_NODES}
+    model = HighsModel(run.problem._whole(), mip_rel_gap=run.monitor.rel_gap, **limits)
+    solution = model.solve(run.check_time(), guess=_point(run.elite[0]) if run.elite else None)
     if solution.status is Status.UNBOUNDED:
         run.monitor.conclude(Status.UNBOUNDED, "the expected cost has no limit")
     elif solution.status is Status.INFEASIBLE:
@@ -80,7 +87,7 @@ def _merge(run: Run) -> None:
     steps, idle = itertools.cycle(_MERGE_STEPS), 0
     for _ in range(_MERGE_ROUNDS):
         before = run.monitor.objective
-        points = np.array([np.concatenate([plan.first_stage, *plan.second_stage]) for plan in run.elite])
+        points = np.array([_point(plan) for plan in run.elite])
         model.set_bounds(columns, points[:, columns].min(axis=0), points[:, columns].max(axis=0))
         _offer_whole(run, model.solve(run.check_time() / 2, guess=points[0]).x)
         run.evaluate(run.elite[0].first_stage)
@@ -107,6 +114,12 @@ def _offer_whole(run: Run, point: Vec | None) -> None:
         run.evaluate(x)
 
 
-def _is_small(run: Run) -> bool:
-    sizes = (each.T.nnz + each.recourse.A.nnz + each.recourse.n + 200 for each in run.problem.scenarios)
-    return sum(sizes) <= _MAX_WHOLE_ENTRIES
+def _point(plan: TwoStagePlan) -> Vec:
+    return np.concatenate([plan.first_stage, *plan.second_stage])
+
+
+def _entries(run: Run) -> int:
+    """Return the size of the extensive form, with an allowance for each scenario's overhead."""
+    return int(
+        sum(each.T.nnz + each.recourse.A.nnz + each.recourse.n + 200 for each in run.problem.scenarios)
+    )

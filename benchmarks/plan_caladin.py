@@ -1,6 +1,6 @@
 """Mix-CALADIN with 20 agents and 10 + 10 variables, against enumeration and projection ADMM.
 
-python benchmarks/caladin.py [--seeds 20] [--figure FILE]
+python benchmarks/plan_caladin.py [--seeds 20] [--figure FILE]
 """
 
 import argparse
@@ -8,7 +8,8 @@ import functools
 import itertools
 
 import numpy as np
-from _consensus_instances import least_squares, sensors
+from _caladin_instances import least_squares, sensors
+from _planning import print_header, print_row
 from matplotlib.figure import Figure
 
 from mimpc.planners import mix_caladin, projection_admm
@@ -51,8 +52,7 @@ def energy_changes(result):
 
 
 def compare(seeds):
-    print("| Problem | Method | At the optimum | Mean gap | Worst gap | Against ADMM | Iterations |")
-    print("|---|---|---|---|---|---|---|")
+    print_header("Problem", "Method", "At the optimum", "Mean gap", "Worst gap", "Against ADMM", "Iterations")
     changes = []
     for name, build in PROBLEMS.items():
         problems, optima = zip(*map(build, range(seeds)), strict=True)
@@ -64,26 +64,24 @@ def compare(seeds):
         for label, results in runs.items():
             gap, lead = gaps[label].clip(0), gaps["projection ADMM"] - gaps[label]
             changes += [change for result in results for change in energy_changes(result)]
-            print(
-                f"| {name} | {label} | {(gap < 1e-8).sum()} of {seeds} | {gap.mean():.2%} | {gap.max():.2%} "
-                f"| {(lead > 1e-8).sum()} better, {(lead < -1e-8).sum()} worse "
-                f"| {np.mean([r.iterations for r in results]):.0f} |"
-            )
+            figures = f"{(gap < 1e-8).sum()} of {seeds}", f"{gap.mean():.2%}", f"{gap.max():.2%}"
+            against = f"{(lead > 1e-8).sum()} better, {(lead < -1e-8).sum()} worse"
+            print_row(name, label, *figures, against, round(np.mean([r.iterations for r in results])))
     rises = sum(change > 1e-12 for change in changes)
-    print(f"\nAt fixed alpha the energy rose in {rises} of {len(changes):,} steps.\n")
+    print(f"\nAt fixed alpha the energy rose in {rises} of {len(changes):,} steps.")
 
 
 def convergence(figure_path):
     """Fit a line to the logarithm of Stage I's steps, with the paper's weights."""
     figure = Figure(figsize=(9, 6), layout="constrained")
-    print("| Problem | Stage I iterations | Step shrinks by | R^2 of the line |\n|---|---|---|---|")
+    print_header("Problem", "Stage I iterations", "Step shrinks by", "R^2 of the line")
     for (above, below), name in zip(figure.subplots(2, 2).T, PAPER, strict=True):
         result = mix_caladin(PROBLEMS[name](0)[0], guess=start(0), tolerance=1e-9, **PAPER[name])
         steps = np.array([entry.residual for entry in phase(result, "relaxation")])
         tail = np.arange(len(steps) // 3, len(steps))
         rate = np.exp(np.polyfit(tail, np.log(steps[tail]), 1)[0])
         fit = np.corrcoef(tail, np.log(steps[tail]))[0, 1] ** 2
-        print(f"| {name} | {len(steps)} | {rate:.3f} | {fit:.4f} |")
+        print_row(name, len(steps), f"{rate:.3f}", f"{fit:.4f}")
         above.semilogy(steps)
         above.set(title=name, xlabel="Stage I iteration", ylabel="length of the step")
         below.plot([entry.details["energy"] for entry in phase(result, "penalty")])
