@@ -82,6 +82,18 @@ def copy(target: Vec, source: Vec, stop: int) -> None:
     target[_span(0, stop)] = source[_span(0, stop)]
 
 
+def _emit_set_scaled(code: Emitter, y: Any, scale: Any, x: Any, stop: Any) -> None:
+    factor = code.splat(scale)
+    with code.blocks(WORD(0), stop) as (i, _):
+        code.store(code.builder.fmul(factor, code.load(x, i)), y, i)
+
+
+@compiled_as(types.none(FLOATS, types.float64, FLOATS, types.int64), _emit_set_scaled)
+def set_scaled(y: Vec, scale: float, x: Vec, stop: int) -> None:
+    """y = scale x."""
+    y[_span(0, stop)] = scale * x[_span(0, stop)]
+
+
 def _emit_fill(code: Emitter, target: Any, value: Any, stop: Any) -> None:
     with code.blocks(WORD(0), stop) as (i, _):
         code.store(code.splat(value), target, i)
@@ -93,55 +105,26 @@ def fill(target: Vec, value: float, stop: int) -> None:
     target[_span(0, stop)] = value
 
 
-def _emit_rotate(code: Emitter, a: Any, b: Any, cosine: Any, sine: Any, start: Any, stop: Any) -> None:
-    c, s, minus_s = code.splat(cosine), code.splat(sine), code.splat(code.builder.fneg(sine))
-    with code.blocks(start, stop) as (i, _):
-        first, second = code.load(a, i), code.load(b, i)
-        code.store(code.multiply_add(c, first, code.builder.fmul(s, second)), a, i)
-        code.store(code.multiply_add(c, second, code.builder.fmul(minus_s, first)), b, i)
-
-
-@compiled_as(types.none(FLOATS, FLOATS, types.float64, types.float64, types.int64, types.int64), _emit_rotate)
-def rotate(a: Vec, b: Vec, cosine: float, sine: float, start: int, stop: int) -> None:
-    """(a, b) = (cosine a + sine b, cosine b - sine a)."""
-    span = _span(start, stop)
-    a[span], b[span] = cosine * a[span] + sine * b[span], cosine * b[span] - sine * a[span]
-
-
-def _emit_add_rows(
-    code: Emitter, y: Any, weights: Any, matrix: Any, first: Any, last: Any, start: Any, stop: Any
+def _emit_sum_of_rows(
+    code: Emitter, y: Any, weights: Any, matrix: Any, rows: Any, start: Any, stop: Any
 ) -> None:
-    # Up to four blocks of y stay in registers while all rows pass: four independent chains of additions.
     builder = code.builder
-    with cgutils.for_range_slice(builder, builder.and_(start, WORD(-LANES)), stop, WORD(4 * LANES)) as (
-        at,
-        _,
-    ):
-        remaining = builder.ashr(builder.add(builder.sub(stop, at), WORD(LANES - 1)), WORD(3))
-        cases = [builder.append_basic_block() for _ in range(4)]
-        done = builder.append_basic_block()
-        switch = builder.switch(remaining, cases[-1])
-        for count, case in enumerate(cases, start=1):
-            switch.add_case(WORD(count), case)
-            builder.position_at_end(case)
-            columns = [builder.add(at, WORD(block * LANES)) for block in range(count)]
-            sums = [cgutils.alloca_once_value(builder, code.load(y, column)) for column in columns]
-            with cgutils.for_range_slice(builder, first, last, WORD(1)) as (i, _):
-                weight, row = (
-                    code.splat(builder.load(builder.gep(weights, [i]))),
-                    row_pointer(builder, matrix, i),
-                )
-                for total, column in zip(sums, columns, strict=True):
-                    builder.store(
-                        code.multiply_add(weight, code.load(row, column), builder.load(total)), total
-                    )
+    for columns in code.panels(start, stop):
+        sums = [cgutils.alloca_once_value(builder, code.load(y, column)) for column in columns]
+        with code.indices(*rows) as i:
+            weight, row = code.splat(code.entry(weights, i)), row_pointer(builder, matrix, i)
             for total, column in zip(sums, columns, strict=True):
-                code.store(builder.load(total), y, column)
-            builder.branch(done)
-        builder.position_at_end(done)
+                builder.store(code.multiply_add(weight, code.load(row, column), builder.load(total)), total)
+        for total, column in zip(sums, columns, strict=True):
+            code.store(builder.load(total), y, column)
 
 
-@compiled_as(types.none(FLOATS, FLOATS, MATRIX, *[types.int64] * 4), _emit_add_rows)
+@compiled_as(
+    types.none(FLOATS, FLOATS, MATRIX, *[types.int64] * 4),
+    lambda code, y, weights, matrix, first, last, start, stop: _emit_sum_of_rows(
+        code, y, weights, matrix, (first, last), start, stop
+    ),
+)
 def _add_rows(y: Vec, weights: Vec, matrix: Mat, first: int, last: int, start: int, stop: int) -> None:
     y[_span(start, stop)] += weights[first:last] @ matrix[first:last, _span(start, stop)]
 
@@ -152,6 +135,68 @@ def add_rows(y: Vec, weights: Vec, matrix: Mat, first: int, last: int, start: in
     _add_rows(y, weights, matrix, first, last, start, stop)
 
 
+@compiled_as(
+    types.none(FLOATS, FLOATS, MATRIX, INTS, types.int64, types.int64),
+    lambda code, y, weights, matrix, chosen, count, stop: _emit_sum_of_rows(
+        code, y, weights, matrix, (WORD(0), count, chosen), WORD(0), stop
+    ),
+)
+def _add_chosen_rows(y: Vec, weights: Vec, matrix: Mat, chosen: IntVec, count: int, stop: int) -> None:
+    y[_span(0, stop)] += weights[chosen[:count]] @ matrix[chosen[:count], _span(0, stop)]
+
+
+@kernel
+def add_chosen_rows(y: Vec, weights: Vec, matrix: Mat, chosen: IntVec, count: int, stop: int) -> None:
+    """y += the sum of weights[i] matrix[i] over the first ``count`` i in ``chosen``."""
+    _add_chosen_rows(y, weights, matrix, chosen, count, stop)
+
+
+def _emit_add_outer(
+    code: Emitter, matrix: Any, weights: Any, x: Any, chosen: Any, count: Any, stop: Any
+) -> None:
+    for columns in code.panels(WORD(0), stop):
+        blocks = [code.load(x, column) for column in columns]
+        with code.indices(WORD(0), count, chosen) as i:
+            weight, row = code.splat(code.entry(weights, i)), row_pointer(code.builder, matrix, i)
+            for block, column in zip(blocks, columns, strict=True):
+                code.store(code.multiply_add(weight, block, code.load(row, column)), row, column)
+
+
+@compiled_as(types.none(MATRIX, FLOATS, FLOATS, INTS, types.int64, types.int64), _emit_add_outer)
+def _add_outer(matrix: Mat, weights: Vec, x: Vec, chosen: IntVec, count: int, stop: int) -> None:
+    matrix[chosen[:count], _span(0, stop)] += np.outer(weights[chosen[:count]], x[_span(0, stop)])
+
+
+@kernel
+def add_outer(matrix: Mat, weights: Vec, x: Vec, chosen: IntVec, count: int, stop: int) -> None:
+    """matrix[i] += weights[i] x for the first ``count`` i in ``chosen``."""
+    _add_outer(matrix, weights, x, chosen, count, stop)
+
+
+def _emit_row_dots(code: Emitter, y: Any, matrix: Any, x: Any, count: Any, start: Any, stop: Any) -> None:
+    builder = code.builder
+    with cgutils.for_range_slice(builder, WORD(0), count, WORD(UNROLL)) as (first, _):
+        rows = [row_pointer(builder, matrix, builder.add(first, WORD(step))) for step in range(UNROLL)]
+        sums = [cgutils.alloca_once_value(builder, BLOCK(None)) for _ in rows]
+        with code.blocks(start, stop) as (i, _):
+            block = code.load(x, i)
+            for total, row in zip(sums, rows, strict=True):
+                builder.store(code.multiply_add(block, code.load(row, i), builder.load(total)), total)
+        code.store_totals([builder.load(total) for total in sums], y, first)
+
+
+@compiled_as(types.none(FLOATS, MATRIX, FLOATS, *[types.int64] * 3), _emit_row_dots)
+def _row_dots(y: Vec, matrix: Mat, x: Vec, count: int, start: int, stop: int) -> None:
+    rows = slice(count + -count % UNROLL)
+    y[rows] = matrix[rows, _span(start, stop)] @ x[_span(start, stop)]
+
+
+@kernel
+def row_dots(y: Vec, matrix: Mat, x: Vec, count: int, start: int, stop: int) -> None:
+    """y[i] = matrix[i]'x for i < count. The matrix needs whole blocks of rows as well."""
+    _row_dots(y, matrix, x, count, start, stop)
+
+
 def _emit_add_strips(
     code: Emitter, y: Any, at: Any, strips: Any, columns: Any, x: Any, first: Any, last: Any
 ) -> None:
@@ -160,7 +205,7 @@ def _emit_add_strips(
     with cgutils.for_range_slice(builder, first, last, WORD(UNROLL)) as (k, _):
         for step, total in enumerate(sums):
             strip = builder.add(k, WORD(step))
-            weight = builder.load(builder.gep(x, [builder.load(builder.gep(columns, [strip]))]))
+            weight = code.entry(x, code.entry(columns, strip))
             entries = code.load(strips, builder.mul(strip, WORD(LANES)))
             builder.store(code.multiply_add(code.splat(weight), entries, builder.load(total)), total)
     a, b, c, d = (builder.load(total) for total in sums)

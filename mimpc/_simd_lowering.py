@@ -1,6 +1,7 @@
 """Emits LLVM code that works on blocks of doubles."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -26,6 +27,32 @@ class Emitter:
     def blocks(self, start: Any, stop: Any) -> Any:
         first = self.builder.and_(start, WORD(-LANES))
         return cgutils.for_range_slice(self.builder, first, stop, WORD(LANES))
+
+    def panels(self, start: Any, stop: Any) -> Iterator[list[Any]]:
+        """Loop over up to four blocks at a time, which fit in registers; yield once for each count."""
+        builder = self.builder
+        with cgutils.for_range_slice(builder, builder.and_(start, WORD(-LANES)), stop, WORD(4 * LANES)) as (
+            at,
+            _,
+        ):
+            remaining = builder.sdiv(builder.add(builder.sub(stop, at), WORD(LANES - 1)), WORD(LANES))
+            cases, done = [builder.append_basic_block() for _ in range(4)], builder.append_basic_block()
+            switch = builder.switch(remaining, cases[-1])
+            for count, case in enumerate(cases, start=1):
+                switch.add_case(WORD(count), case)
+                builder.position_at_end(case)
+                yield [builder.add(at, WORD(block * LANES)) for block in range(count)]
+                builder.branch(done)
+            builder.position_at_end(done)
+
+    @contextlib.contextmanager
+    def indices(self, first: Any, last: Any, chosen: Any = None) -> Iterator[Any]:
+        """Loop over a range, or over those entries of ``chosen``."""
+        with cgutils.for_range_slice(self.builder, first, last, WORD(1)) as (i, _):
+            yield i if chosen is None else self.entry(chosen, i)
+
+    def entry(self, vector: Any, i: Any) -> Any:
+        return self.builder.load(self.builder.gep(vector, [i], inbounds=True))
 
     def _pointer(self, vector: Any, i: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(vector, [i], inbounds=True), BLOCK.as_pointer())
@@ -57,6 +84,19 @@ class Emitter:
             self.builder.module, kind, f"llvm.vector.reduce.fadd.v{LANES}f64"
         )
         return self.builder.call(add, [ir.DoubleType()(0.0), block], fastmath=_FAST)
+
+    def store_totals(self, blocks: list[Any], vector: Any, i: Any) -> None:
+        """Store the totals of four blocks side by side, with fewer shuffles than one at a time."""
+
+        def fold(a: Any, b: Any, first: list[int], second: list[int]) -> Any:
+            masks = (ir.VectorType(ir.IntType(32), len(lanes))(lanes) for lanes in (first, second))
+            return self.builder.fadd(*(self.builder.shuffle_vector(a, b, mask) for mask in masks))
+
+        a, b, c, d = (fold(block, block, [0, 1, 2, 3], [4, 5, 6, 7]) for block in blocks)
+        pairs = (fold(*pair, [0, 4, 2, 6], [1, 5, 3, 7]) for pair in ((a, b), (c, d)))
+        totals = fold(next(pairs), next(pairs), [0, 1, 4, 5], [2, 3, 6, 7])
+        pointer = self.builder.bitcast(self.builder.gep(vector, [i], inbounds=True), totals.type.as_pointer())
+        tag_region(self.builder, self.builder.store(totals, pointer, align=8), FLOATS.name)
 
 
 def compiled_as(signature: Any, emit: Callable[..., Any]) -> Callable[[Function], Function]:

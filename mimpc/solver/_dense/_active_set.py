@@ -8,24 +8,18 @@ import math
 
 from mimpc._arrays import Vec
 from mimpc._jit import inlined, kernel
-from mimpc._simd import add_rows, add_scaled, copy, dot, fill, most_outside
+from mimpc._simd import add_rows, add_scaled, copy, dot, fill, most_outside, row_dots
 from mimpc._struct import Struct
-from mimpc.solver._dense._factor import (
-    Factor,
-    append,
-    back_substitute,
-    clear,
-    free_direction,
-    project,
-    remove,
-)
+from mimpc.solver._dense._factor import Factor, append, clear, find_lever, find_steps, project, remove
 from mimpc.solver._sparse import add_product
 from mimpc.solver._tree._certificates import certify, precision, proves_empty
 from mimpc.solver._tree._node import REFINE, Node
 
 CONVERGED, CUT_OFF, INFEASIBLE, STUCK = range(4)
-DEPENDENT = 1e-22  # the squared share of a normal outside the active span, below which it counts as none
-NEARLY_DEPENDENT = 1e-14
+# The squared share of a normal outside the active span, below which it counts as small, tiny and none.
+SLANTED, NEARLY_DEPENDENT, DEPENDENT = 1e-3, 1e-14, 1e-24
+FIRM = 1e-5  # a term of r with this share of the largest is no rounding error
+ROUNDING = 1e-15
 MAX_PASSES = 40
 
 
@@ -33,6 +27,7 @@ class ActiveSet(Struct):
     node: Node
     factor: Factor
     weight: Vec
+    home: Vec  # the first centre
     centre: Vec
     # One entry for each constraint, in the factor's numbering.
     count: int
@@ -49,7 +44,10 @@ class ActiveSet(Struct):
     dual_value: float = 0.0  # with the proximal term
     step_limit: int = 0
     updates: int = 0
-    is_interrupted: bool = False  # a step was left half done, so x and the multipliers do not match
+    noise: float = 0.0  # the relative error of the factor: rounding times the worst conditioning so far
+    rows_age: int = 0  # constraints enforced since `rows` was computed
+    rows_lifetime: int
+    is_stale: bool = False  # x and the multipliers do not belong to the active set
     residual: Vec
     shift: Vec
     previous: Vec
@@ -59,8 +57,10 @@ class ActiveSet(Struct):
 def reset(ws: ActiveSet) -> None:
     """Forget every active constraint."""
     clear(ws.factor)
+    fill(ws.shift, 0.0, ws.factor.n)
+    fill(ws.residual, 0.0, ws.factor.n)
     fill(ws.x, 0.0, ws.factor.n)
-    ws.updates = 0
+    ws.updates, ws.noise, ws.is_stale = 0, 100 * ROUNDING, True
 
 
 @kernel
@@ -81,25 +81,50 @@ def load_limits(ws: ActiveSet) -> None:
 
 
 @kernel
-def retarget(ws: ActiveSet) -> bool:
-    """Follow the new limits with the active constraints; return whether x and the multipliers are stale."""
-    f, is_stale = ws.factor, False
+def release(ws: ActiveSet, position: int) -> None:
+    """Drop an active constraint, and move x and the other multipliers to the minimiser without it."""
+    f = ws.factor
+    give = find_lever(f, position)
+    step = f.multiplier[position] / give
+    ws.dual_value -= 0.5 * step * f.multiplier[position]
+    add_scaled(ws.x, step, f.z, 0, f.n)
+    add_scaled(f.multiplier, -step, f.r, 0, f.size)
+    remove(f, position, give)
+    ws.node.work += 2 * f.n * f.n
+    ws.updates += 1
+
+
+@kernel
+def retarget(ws: ActiveSet) -> None:
+    """Release the active constraints whose limits have moved."""
+    f = ws.factor
     for k in range(f.size - 1, -1, -1):
         lo, hi, target = ws.lo[f.active[k]], ws.hi[f.active[k]], f.target[k]
-        if lo < target < hi:
-            remove(f, k)
-            is_stale = True
-            continue
-        f.target[k] = lo if target <= lo else hi
-        f.side[k] = 0.0 if lo == hi else (-1.0 if target <= lo else 1.0)
-        is_stale |= f.target[k] != target or f.side[k] * f.multiplier[k] < 0.0
-    return is_stale
+        if target != lo and target != hi:
+            release(ws, k)
+        else:
+            f.side[k] = 0.0 if lo == hi else (-1.0 if target == lo else 1.0)
+
+
+@kernel
+def restore_dual_feasibility(ws: ActiveSet) -> None:
+    """Release constraints, the worst first, until every multiplier has its proper sign."""
+    f = ws.factor
+    while True:
+        position, worst = -1, 0.0
+        for k in range(f.size):
+            if f.side[k] * f.multiplier[k] * f.length[k] < worst:
+                position, worst = k, f.side[k] * f.multiplier[k] * f.length[k]
+        if position < 0:
+            return
+        release(ws, position)
 
 
 @kernel
 def multiply_rows(ws: ActiveSet) -> None:
     fill(ws.rows, 0.0, ws.node.model.m)
     add_product(ws.rows, ws.node.model.A, ws.x)
+    ws.rows_age = 0
 
 
 @kernel
@@ -120,56 +145,38 @@ def solve_equalities(ws: ActiveSet) -> None:
     fill(node.y, 0.0, node.model.m)
     for j in range(n):
         residual[j] = node.exchange.q[j] + ws.weight[j] * (ws.x[j] - ws.centre[j])
-    fill(shift, 0.0, n)
+    fill(f.r, 0.0, n)
     for k in range(f.size):
         c = f.active[k]
         if c < f.first_row:
             residual[c] += f.multiplier[k]
         else:
             node.y[c - f.first_row] = f.multiplier[k]
-        shift[k] = (f.target[k] - ws.value[c] - dot(f.R[k], shift, 0, k)) / f.diagonal[k]
+        f.r[k] = f.target[k] - ws.value[c]
     add_product(residual, node.model.P, ws.x)
     add_product(residual, node.model.A_transposed, node.y)
     # In the basis, x moves by inverse(R') (primal residual) and by minus the free dual residual.
-    for k in range(n):
-        slope = dot(f.basis[k], residual, 0, n)
-        if k < f.size:
-            f.d[k] = shift[k] + slope
-        else:
-            shift[k] = -slope
-    add_rows(ws.x, shift, f.basis, 0, n, 0, n)
-    back_substitute(f)
+    row_dots(shift, f.inverse, f.r, f.size, 0, f.size)
+    row_dots(f.d, f.basis, residual, n, 0, n)
     for k in range(f.size):
-        f.multiplier[k] -= f.r[k]
+        f.d[k] = -f.d[k] - shift[k]
+    for k in range(f.size, n):
+        shift[k] = -f.d[k]
+    add_rows(ws.x, shift, f.basis, 0, n, 0, n)
+    add_rows(f.multiplier, f.d, f.inverse, 0, f.size, 0, f.size)
+    fill(residual, 0.0, n)
+    add_product(residual, node.model.P, ws.x)
+    ws.dual_value = 0.5 * dot(residual, ws.x, 0, n) + dot(node.exchange.q, ws.x, 0, n) + node.exchange.offset
     node.work += 6 * n * n
 
 
-@kernel
-def restore_dual_feasibility(ws: ActiveSet) -> None:
-    """Solve for the active set, and drop constraints until every multiplier has its proper sign."""
-    f, node, n = ws.factor, ws.node, ws.factor.n
-    size = -1
-    while size != f.size:
-        size = f.size
-        solve_equalities(ws)
-        for k in range(size - 1, -1, -1):
-            if f.side[k] * f.multiplier[k] < 0.0:
-                remove(f, k)
-    multiply_rows(ws)
-    fill(ws.residual, 0.0, n)
-    add_product(ws.residual, node.model.P, ws.x)
-    ws.dual_value = (
-        0.5 * dot(ws.residual, ws.x, 0, n) + dot(node.exchange.q, ws.x, 0, n) + node.exchange.offset
-    )
-
-
 @inlined
-def blocking(f: Factor, sign: float, floor: float) -> tuple[int, float]:
-    """Return the active constraint whose multiplier reaches zero first, and the step at which it does."""
-    position, step = -1, math.inf
+def blocking(f: Factor, sign: float, floor: float, step: float) -> tuple[int, float]:
+    """Return the active constraint whose multiplier reaches zero first within the step, and when."""
+    position = -1
     for k in range(f.size):
         rate = sign * f.side[k] * f.r[k]
-        if rate * f.length[k] > floor and f.side[k] * f.multiplier[k] < step * rate:
+        if f.side[k] * f.multiplier[k] < step * rate and rate * f.length[k] > floor:
             position, step = k, max(f.side[k] * f.multiplier[k] / rate, 0.0)
     return position, step
 
@@ -196,46 +203,43 @@ def enforce(ws: ActiveSet, c: int) -> int:
     ws.open_price[c] = 0.0
     project(f, c)
     squared_length = dot(f.d, f.d, 0, n)
-    floor = 1e-13 * math.sqrt(squared_length)
-    while node.exchange.iterations < ws.step_limit:
+    while node.exchange.iterations < ws.step_limit and violation < math.inf:
         node.exchange.iterations += 1
         node.work += 3 * n * n
         ws.updates += 1
-        free = free_direction(f)
-        back_substitute(f)
-        position, step = blocking(f, sign, floor)
-        if free <= NEARLY_DEPENDENT * squared_length:
-            if (position < 0 or abs(f.r[position]) * f.length[position] < 1e5 * floor) and is_refuted(
-                ws, c, sign, floor
-            ):
+        free = find_steps(f)
+        # The terms of r that make up the normal may be far larger than it, and so may their errors.
+        spread = math.sqrt(squared_length)
+        for k in range(f.size if free < SLANTED * squared_length else 0):
+            spread = max(spread, abs(f.r[k]) * f.length[k])
+        floor = ws.noise * spread
+        if free <= NEARLY_DEPENDENT * spread * spread:
+            if blocking(f, sign, FIRM * spread, math.inf)[0] < 0 and is_refuted(ws, c, sign, floor):
+                ws.is_stale |= multiplier > 0.0
                 return INFEASIBLE
-            if free <= DEPENDENT * squared_length:
+            if free <= DEPENDENT * spread * spread:
                 free = 0.0
-                if position < 0:
+                if blocking(f, sign, floor, math.inf)[0] < 0:
                     # No proof either way: the violation is rounding. `offer` has the last word.
                     if multiplier > 0.0:
+                        solve_equalities(ws)
                         restore_dual_feasibility(ws)
                     return CONVERGED
-        is_full = violation <= step * free
-        if is_full:
-            step = violation / free
+        position, step = blocking(f, sign, floor, violation / free if free > 0.0 else math.inf)
         if free > 0.0:
             add_scaled(ws.x, -sign * step, f.z, 0, n)
         add_scaled(f.multiplier, -sign * step, f.r, 0, f.size)
         ws.dual_value += step * (violation - 0.5 * step * free)
         violation, multiplier = violation - step * free, multiplier + step
-        if is_full:
-            k = f.size
-            f.multiplier[k], f.target[k], f.side[k] = (
-                sign * multiplier,
-                target,
-                sign if ws.lo[c] < ws.hi[c] else 0.0,
-            )
-            append(f, c, free)
-            multiply_rows(ws)
+        if position < 0:
+            ws.noise = max(ws.noise, ROUNDING * spread / math.sqrt(free))
+            append(f, c, free, target)
+            f.multiplier[f.size - 1] = sign * multiplier
+            f.side[f.size - 1] = sign if ws.lo[c] < ws.hi[c] else 0.0
             return CONVERGED
         ws.open_price[f.active[position]] = ws.price[f.active[position]]
-        remove(f, position)
+        remove(f, position, find_lever(f, position))
+    ws.is_stale = True
     return STUCK
 
 
@@ -247,6 +251,24 @@ def publish(ws: ActiveSet) -> None:
     node.bound = certify(node, ws.x, node.y)
 
 
+@inlined
+def next_violated(ws: ActiveSet) -> int:
+    """Return a badly violated constraint, or -1. Old values of the rows serve to choose, for a while."""
+    f = ws.factor
+    if ws.rows_age >= ws.rows_lifetime:
+        multiply_rows(ws)
+    while True:
+        c = most_outside(ws.value, ws.loose_lo, ws.loose_hi, ws.open_price, ws.count)
+        if ws.rows_age == 0 or 0 <= c < f.first_row:
+            return c
+        if c >= 0:
+            old, ws.value[c] = ws.value[c], dot(f.A_dense[c - f.first_row], ws.x, 0, f.n)
+            limit = ws.loose_hi[c] if old > ws.loose_hi[c] else ws.loose_lo[c]
+            if (ws.value[c] - limit) / (old - limit) > 0.5:
+                return c
+        multiply_rows(ws)
+
+
 @kernel
 def ascend(ws: ActiveSet) -> int:
     """Enforce violated constraints until none is left or the dual value reaches the cutoff."""
@@ -255,8 +277,9 @@ def ascend(ws: ActiveSet) -> int:
     for k in range(f.size):
         ws.open_price[f.active[k]] = 0.0
     check_at = node.cutoff if node.budget.early_termination else math.inf
+    multiply_rows(ws)
     while True:
-        c = most_outside(ws.value, ws.loose_lo, ws.loose_hi, ws.open_price, ws.count)
+        c = next_violated(ws)
         if c < 0:
             return CONVERGED
         if ws.dual_value >= check_at:
@@ -268,6 +291,7 @@ def ascend(ws: ActiveSet) -> int:
                 node.cutoff - node.bound, abs(ws.dual_value - node.cutoff) + 1e-3 * node.magnitude
             )
         outcome = enforce(ws, c)
+        ws.rows_age += 1
         if outcome != CONVERGED:
             return outcome
 
@@ -303,23 +327,26 @@ def move_centre(ws: ActiveSet, extrapolates: bool) -> bool:
 
 
 @kernel
-def solve_node(ws: ActiveSet, is_stale: bool) -> int:
+def solve_node(ws: ActiveSet) -> int:
     """Solve the node's relaxation, whose limits are loaded; return one of the four outcomes."""
     node = ws.node
     ws.step_limit = min(node.exchange.iterations + 20 * ws.count + 100, node.budget.max_iterations)
-    is_stale |= retarget(ws)
+    retarget(ws)
     outcome = STUCK
     for attempt in range(MAX_PASSES):
         if attempt > 0 or node.task == REFINE:
             if not move_centre(ws, attempt > 1):
                 break
-            is_stale = True
-        if is_stale:
-            restore_dual_feasibility(ws)
+            ws.is_stale = True
+        if ws.is_stale:
+            ws.is_stale = False
+            solve_equalities(ws)
+        restore_dual_feasibility(ws)
         outcome = ascend(ws)
         if outcome == CUT_OFF or outcome == INFEASIBLE:  # noqa: SIM109
             return outcome
         publish(ws)
+        ws.dual_value = node.objective
         gap = abs(node.objective - node.bound)
         is_branch = node.task != REFINE and node.objective < node.cutoff and gap <= 1e-4 * node.magnitude
         if outcome == STUCK or node.bound >= node.cutoff or gap <= precision(node) or is_branch:

@@ -1,18 +1,20 @@
 """The factorisation of Goldfarb and Idnani's dual active-set method, and its updates.
 
 With H = P + diag(weight) and N the active normals, the rows of ``basis`` satisfy basis H basis' = I
-and basis N = [R; 0]. All updates are orthogonal, so rounding errors do not grow with conditioning.
+and basis N = [R; 0]. We keep inverse(R) in place of a triangular R. Adding or dropping a constraint is
+then one Householder reflection, and a step needs no substitution, so every loop is a vector loop.
 """
 
 import math
 
 from mimpc._arrays import IntVec, Mat, Vec
-from mimpc._jit import kernel
-from mimpc._simd import add_rows, add_scaled, copy, dot, fill, rotate
+from mimpc._jit import inlined, kernel
+from mimpc._simd import add_chosen_rows, add_outer, add_scaled, copy, dot, fill, row_dots, set_scaled
 from mimpc._struct import Struct
 from mimpc.solver._sparse import Sparse
 
-SHORT_ROW = 6  # entries; a longer row is faster as a dense vector
+SHORT_ROW = 3  # entries; a longer row is faster as a dense vector
+NEGLIGIBLE = 1e-100  # products of rounding errors would otherwise sink to slow subnormal numbers
 
 
 class Factor(Struct):
@@ -24,8 +26,7 @@ class Factor(Struct):
     A_dense: Mat
     empty_basis: Mat
     basis: Mat
-    R: Mat  # row k holds column k of R above the diagonal
-    diagonal: Vec
+    inverse: Mat  # inverse(R)': a row for each row of the basis, a column for each active constraint
     size: int = 0
     active: IntVec
     multiplier: Vec  # positive at the upper limit
@@ -33,14 +34,19 @@ class Factor(Struct):
     target: Vec  # the limit
     length: Vec  # of the normal, in the norm of inverse(H)
     d: Vec  # basis times the normal in hand
-    z: Vec  # the step in x that changes only that constraint
+    lever: Vec  # the column of `inverse` of the constraint to drop
+    z: Vec  # the step in x that changes only one of those two constraints
     r: Vec  # and the step in the multipliers
+    chosen: IntVec  # the rows of the basis that make up z
+    chosen_count: int = 0
     work: Vec
 
 
 @kernel
 def clear(f: Factor) -> None:
     f.size = 0
+    fill(f.multiplier, 0.0, f.n)
+    fill(f.d, 0.0, f.n)
     for k in range(f.n):
         copy(f.basis[k], f.empty_basis[k], f.n)
 
@@ -55,9 +61,7 @@ def project(f: Factor, c: int) -> None:
         return
     first, last = A.row_start[c - f.first_row], A.row_start[c - f.first_row + 1]
     if last - first > SHORT_ROW:
-        normal, start, stop = f.A_dense[c - f.first_row], A.column[first], A.column[last - 1] + 1
-        for k in range(n):
-            d[k] = dot(f.basis[k], normal, start, stop)
+        row_dots(d, f.basis, f.A_dense[c - f.first_row], n, A.column[first], A.column[last - 1] + 1)
         return
     fill(d, 0.0, n)
     for entry in range(first, last):
@@ -66,70 +70,98 @@ def project(f: Factor, c: int) -> None:
             d[k] += value * f.basis[k, j]
 
 
+@inlined
+def choose_nonzeros(f: Factor, weights: Vec, first: int, last: int) -> int:
+    count = 0
+    for k in range(first, last):
+        f.chosen[count] = k
+        count += abs(weights[k]) > NEGLIGIBLE
+    f.chosen_count = count
+    return count
+
+
+@inlined
+def largest_chosen(f: Factor, weights: Vec) -> int:
+    pivot, largest = 0, -1.0
+    for at in range(f.chosen_count):
+        size = abs(weights[f.chosen[at]])
+        pivot, largest = (f.chosen[at] if size > largest else pivot), max(size, largest)
+    return pivot
+
+
 @kernel
-def free_direction(f: Factor) -> float:
-    """Compute z from d, and return the squared length of the part of d outside the active span."""
+def find_steps(f: Factor) -> float:
+    """Compute z and r from d, and return the squared length of the part of d outside the active span."""
+    fill(f.r, 0.0, f.n)
+    add_chosen_rows(f.r, f.d, f.inverse, f.chosen, choose_nonzeros(f, f.d, 0, f.size), f.size)
     fill(f.z, 0.0, f.n)
-    add_rows(f.z, f.d, f.basis, f.size, f.n, 0, f.n)
+    add_chosen_rows(f.z, f.d, f.basis, f.chosen, choose_nonzeros(f, f.d, f.size, f.n), f.n)
     free = 0.0
-    for k in range(f.size, f.n):
-        free += f.d[k] * f.d[k]
+    for at in range(f.chosen_count):
+        free += f.d[f.chosen[at]] * f.d[f.chosen[at]]
     return free
 
 
 @kernel
-def back_substitute(f: Factor) -> None:
-    """r = inverse(R) d."""
-    copy(f.work, f.d, f.size)
-    for k in range(f.size - 1, -1, -1):
-        f.r[k] = 0.0
-        if f.work[k] != 0.0:
-            f.r[k] = f.work[k] / f.diagonal[k]
-            add_scaled(f.work, -f.r[k], f.R[k], 0, k)
+def reflect(f: Factor, matrix: Mat, weights: Vec, combined: Vec, pivot: int, norm: float, width: int) -> None:
+    """Reflect the chosen rows so that all of ``combined``, their weighted sum, ends up in the pivot row.
+
+    The pivot is the largest weight. Rows without weight stay as they are, which keeps zeros.
+    """
+    scale = -1.0 / (norm * (norm + weights[pivot]))
+    set_scaled(f.work, scale, combined, width)
+    add_scaled(f.work, scale * norm, matrix[pivot], 0, width)
+    add_outer(matrix, weights, f.work, f.chosen, f.chosen_count, width)
 
 
 @kernel
-def append(f: Factor, c: int, free: float) -> None:
-    """Add constraint c, given d, z and ``free``, by one Householder reflection of the free rows."""
-    n, size, d, basis = f.n, f.size, f.d, f.basis
-    f.length[size] = math.sqrt(dot(d, d, 0, n))
-    pivot = size
-    for k in range(size + 1, n):
-        if abs(d[k]) > abs(d[pivot]):
-            pivot = k
-    # Reflecting onto the largest entry leaves the rows with d = 0 untouched, and so keeps zeros.
-    norm = math.copysign(math.sqrt(free), d[pivot])
-    copy(f.work, f.z, n)
-    add_scaled(f.work, norm, basis[pivot], 0, n)
-    scale = -1.0 / (free + norm * d[pivot])
-    copy(basis[pivot], basis[size], n)
-    d[pivot] = d[size]
-    for k in range(size + 1, n):
-        if d[k] != 0.0:
-            add_scaled(basis[k], scale * d[k], f.work, 0, n)
-    fill(basis[size], 0.0, n)
-    add_scaled(basis[size], 1.0 / norm, f.z, 0, n)
-    copy(f.R[size], d, size)
-    for k in range(size, min((size + 7) & -8, n)):
-        f.R[size, k] = 0.0
-    f.diagonal[size], f.active[size], f.size = norm, c, size + 1
+def append(f: Factor, c: int, free: float, target: float) -> None:
+    """Add constraint c with a zero multiplier, after ``find_steps``."""
+    n, size = f.n, f.size
+    pivot = largest_chosen(f, f.d)
+    norm = math.copysign(math.sqrt(free), f.d[pivot])
+    reflect(f, f.basis, f.d, f.z, pivot, norm, n)
+    copy(f.basis[pivot], f.basis[size], n)
+    set_scaled(f.basis[size], 1.0 / norm, f.z, n)
+    set_scaled(f.inverse[size], -1.0 / norm, f.r, n)
+    f.inverse[size, size], f.length[size] = 1.0 / norm, math.sqrt(dot(f.d, f.d, 0, n))
+    f.active[size], f.target[size], f.multiplier[size], f.size = c, target, 0.0, size + 1
 
 
 @kernel
-def remove(f: Factor, position: int) -> None:
-    """Drop one active constraint, and restore R with Givens rotations, which d follows."""
-    f.size -= 1
-    size, R, d = f.size, f.R, f.d
-    for k in range(position, size):
-        f.active[k], f.multiplier[k], f.side[k] = f.active[k + 1], f.multiplier[k + 1], f.side[k + 1]
-        f.target[k], f.length[k] = f.target[k + 1], f.length[k + 1]
-        top, bottom = R[k + 1, k], f.diagonal[k + 1]
-        copy(R[k], R[k + 1], k + 1)
-        norm = math.sqrt(top * top + bottom * bottom)
-        R[k, k], f.diagonal[k] = 0.0, norm
-        cosine, sine = top / norm, bottom / norm
-        for column in range(k + 2, size + 1):
-            first, second = R[column, k], R[column, k + 1]
-            R[column, k], R[column, k + 1] = cosine * first + sine * second, cosine * second - sine * first
-        d[k], d[k + 1] = cosine * d[k] + sine * d[k + 1], cosine * d[k + 1] - sine * d[k]
-        rotate(f.basis[k], f.basis[k + 1], cosine, sine, 0, f.n)
+def find_lever(f: Factor, position: int) -> float:
+    """Compute z and r for a unit move of one active constraint; return how fast its own multiplier falls."""
+    for k in range(f.size):
+        f.lever[k] = f.inverse[k, position]
+    count = choose_nonzeros(f, f.lever, 0, f.size)
+    fill(f.r, 0.0, f.n)
+    add_chosen_rows(f.r, f.lever, f.inverse, f.chosen, count, f.size)
+    fill(f.z, 0.0, f.n)
+    add_chosen_rows(f.z, f.lever, f.basis, f.chosen, count, f.n)
+    return float(f.r[position])
+
+
+@kernel
+def remove(f: Factor, position: int, give: float) -> None:
+    """Drop an active constraint after ``find_lever``; the last one takes its position, and d follows."""
+    n, last, d, lever = f.n, f.size - 1, f.d, f.lever
+    pivot = largest_chosen(f, lever)
+    norm = math.copysign(math.sqrt(give), lever[pivot])
+    reflect(f, f.basis, lever, f.z, pivot, norm, n)
+    reflect(f, f.inverse, lever, f.r, pivot, norm, f.size)
+    along = 0.0
+    for at in range(f.chosen_count):
+        along += lever[f.chosen[at]] * d[f.chosen[at]]
+    scale = (along + norm * d[pivot]) / (norm * (norm + lever[pivot]))
+    for at in range(f.chosen_count):
+        d[f.chosen[at]] -= scale * lever[f.chosen[at]]
+
+    d[pivot], d[last] = d[last], along / norm
+    copy(f.basis[pivot], f.basis[last], n)
+    set_scaled(f.basis[last], 1.0 / norm, f.z, n)
+    copy(f.inverse[pivot], f.inverse[last], f.size)
+    for k in range(last):
+        f.inverse[k, position], f.inverse[k, last] = f.inverse[k, last], 0.0
+    f.active[position], f.multiplier[position] = f.active[last], f.multiplier[last]
+    f.side[position], f.target[position], f.length[position] = f.side[last], f.target[last], f.length[last]
+    f.size = last

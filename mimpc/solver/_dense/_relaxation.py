@@ -5,10 +5,11 @@ from mimpc._simd import dot, fill
 from mimpc._struct import Struct
 from mimpc.solver._dense._active_set import INFEASIBLE, STUCK, ActiveSet, load_limits, reset, solve_node
 from mimpc.solver._dense._admm import Admm, iterate, load_bounds, penalise, start_from_node
-from mimpc.solver._dense._factor import append, free_direction, project
+from mimpc.solver._dense._factor import append, find_steps, project
 from mimpc.solver._tree._node import EMPTY, PENALISE, SOLVED, Node
 
 UPDATES_PER_FACTOR = 20_000  # then start afresh, before rounding errors add up
+NOISY = 1e-8
 RESCUE_ITERATIONS = 100
 
 
@@ -28,11 +29,9 @@ def adopt_iterate(ws: Dense) -> None:
         lo, hi = active_set.lo[c], active_set.hi[c]
         if active_set.price[c] > 0.0 and (v < lo or v > hi):
             project(f, c)
-            free = free_direction(f)
+            free = find_steps(f)
             if free > 1e-6 * dot(f.d, f.d, 0, f.n):
-                k = f.size
-                f.multiplier[k], f.target[k] = 0.0, lo if v < lo else hi
-                append(f, c, free)
+                append(f, c, free, lo if v < lo else hi)
 
 
 @kernel
@@ -60,13 +59,11 @@ def relax_dense(ws: Dense) -> int:
     if node.is_first:
         ws.admm.step = ws.admm.first_step
         for j in range(node.model.n):
-            active_set.centre[j] = min(max(0.0, node.lo[j]), node.hi[j])
-    is_fresh = node.is_first or active_set.updates > UPDATES_PER_FACTOR
-    if is_fresh:
+            active_set.centre[j] = min(max(active_set.home[j], node.lo[j]), node.hi[j])
+    if node.is_first or active_set.updates > UPDATES_PER_FACTOR or active_set.noise > NOISY:
         start_afresh(ws, ws.opening_iterations)
-    outcome = solve_node(active_set, is_fresh or active_set.is_interrupted)
+    outcome = solve_node(active_set)
     if outcome == STUCK and node.exchange.iterations < node.budget.max_iterations:
         start_afresh(ws, RESCUE_ITERATIONS)
-        outcome = solve_node(active_set, True)
-    active_set.is_interrupted = outcome == INFEASIBLE or outcome == STUCK
+        outcome = solve_node(active_set)
     return EMPTY if outcome == INFEASIBLE else SOLVED

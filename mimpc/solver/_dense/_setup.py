@@ -14,6 +14,8 @@ from mimpc.solver._dense._relaxation import Dense
 from mimpc.solver._tree._node import Node
 
 PROXIMAL = 1e-7  # the proximal weight, as a share of the cost's own curvature or slope
+_OPENING_ITERATIONS = 8
+_ROWS_LIFETIME = 4
 
 
 def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = PROXIMAL) -> Dense:
@@ -23,7 +25,7 @@ def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = 
         node=node,
         admm=build_admm(problem, P, A, node, rho),
         active_set=_build_active_set(problem, P, A, node, proximal),
-        opening_iterations=0,
+        opening_iterations=_OPENING_ITERATIONS,
     )
 
 
@@ -76,14 +78,14 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         A=model.A,
         A_dense=padded(A),
         empty_basis=padded(np.tril(linalg.lapack.dtrtri(lower, lower=True)[0])),
-        basis=zeros(n, n),
-        R=zeros(n, n),
-        active=np.zeros(n, dtype=np.int64),
+        **{name: zeros(first_row, n) for name in ("basis", "inverse")},
+        **{name: np.zeros(n + 1, dtype=np.int64) for name in ("active", "chosen")},
         **{
             name: zeros(n)
-            for name in ("diagonal", "multiplier", "side", "target", "length", "d", "z", "r", "work")
+            for name in ("multiplier", "side", "target", "length", "d", "z", "r", "lever", "work")
         },
     )
+    is_binary = problem.integer & (model.ub[:n] - model.lb[:n] == 1)
 
     def stacked(for_variables: Vec, for_rows: Vec) -> Vec:
         return padded(np.concatenate([padded(for_variables), for_rows]))
@@ -94,6 +96,8 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         node=node,
         factor=factor,
         weight=padded(weight),
+        home=padded(np.where(is_binary, model.lb[:n] + 0.5, 0.0)),  # where big-M rows are slackest
+        rows_lifetime=_ROWS_LIFETIME,
         count=first_row + m,
         value=value,
         x=value[:first_row],

@@ -18,6 +18,7 @@ _MAX_LEVELS = 32
 _ENUMERABLE = 2**14  # with so few points any search will do
 _MAX_FRAMES = 8
 _SINGULAR = 1e-3  # a pivot below this share of its diagonal entry gives too weak a bound
+_NOISE = 1e-14  # of the largest curvature
 _SHIFT = 0.01
 _INDICATOR = 0.1
 _LEAST_EIGENVALUE = 0.02  # the bounds hold the flat directions, so those must not make rho small
@@ -145,12 +146,14 @@ def _convexifying_shift(P: Mat, q: Vec, width: Vec, bounded: Vec) -> Vec:
     n = len(P)
     width = np.where(width > 0, width, 1.0)
     swing = P.diagonal() * width**2
+    is_flat = swing <= _NOISE * swing[bounded].max()
+    swing[is_flat] = 0.0
     typical = swing[bounded].mean() if swing[bounded].any() else np.abs(q * width)[bounded].mean() or 1.0
     candidate = _SHIFT * np.where(swing > 0, np.minimum(swing, typical), typical) / width**2
     candidate = np.maximum(candidate, 1e-4 * P.diagonal())
     shift, remainder = np.zeros(n), P.copy()
     for i in reversed(range(n)):
-        if bounded[i] and remainder[i, i] <= _SINGULAR * P[i, i]:
+        if bounded[i] and (is_flat[i] or remainder[i, i] <= _SINGULAR * P[i, i]):
             shift[i] = candidate[i]
         column = remainder[i, :i]
         remainder[:i, :i] -= np.outer(column, column / (remainder[i, i] + 2 * shift[i]))
