@@ -18,6 +18,7 @@ from mimpc.control._rows import FIXED, PlanRows, plan_rows, presolve
 from mimpc.problem import MIQP
 
 _LARGEST_ENTRY = 1e100  # times two parameters of 1e15, still far from overflow
+_LARGEST_GROWTH = 300.0  # over the horizon; eliminating the states multiplies rounding errors by its square
 
 
 class _Plant(NamedTuple):
@@ -25,6 +26,7 @@ class _Plant(NamedTuple):
 
     model: Model
     stage: Stage
+    first_stage: Stage  # until the first input acts
     estimator: LinearModel | None
     gain: Mat | None
 
@@ -36,6 +38,11 @@ class _Plant(NamedTuple):
     def offsets(self) -> Mat:
         nx = self.model.nx
         return (self.estimator or self.stage.linear).A[:nx, nx:]
+
+    def with_states_kept(self) -> "_Plant":
+        return self._replace(
+            stage=self.stage.with_states_kept(), first_stage=self.first_stage.with_states_kept()
+        )
 
 
 class _Draft(NamedTuple):
@@ -54,6 +61,8 @@ class _Draft(NamedTuple):
 def condense(design: Design, models: tuple[Model, ...]) -> ParametricController:
     """Return the controller of a design for a table of models."""
     plants = [_as_plant(design, model) for model in models]
+    if any(_grows_too_much(plant.stage, design.horizon + design.delay) for plant in plants):
+        plants = [plant.with_states_kept() for plant in plants]
     first, model = plants[0], models[0]
     for i, plant in enumerate(plants):
         if _structure(plant) != _structure(first):
@@ -90,13 +99,18 @@ def condense(design: Design, models: tuple[Model, ...]) -> ParametricController:
 def _as_plant(design: Design, model: Model) -> _Plant:
     check_supported(design, model)
     if isinstance(model, HybridModel):
-        return _Plant(model, model._stage(design.inputs, model.x_min, model.x_max), None, None)
+        stage = model._stage(design.inputs, model.x_min, model.x_max)
+        return _Plant(model, stage, model._stage(design.inputs, *model._wide_bounds), None, None)
     none = np.zeros(0)
     rows = stack_rows([], sum(Signals(model.nx, model.nu, model.nu, model.nd)))
     stage = Stage(model, np.zeros((model.nx, 0)), none, none, none.astype(np.bool_), rows)
     if design.observer is None:
-        return _Plant(model, stage, None, None)
-    return _Plant(model, stage, *design_observer(design.observer, model))
+        return _Plant(model, stage, stage, None, None)
+    return _Plant(model, stage, stage, *design_observer(design.observer, model))
+
+
+def _grows_too_much(stage: Stage, steps: int) -> bool:
+    return bool(np.abs(np.linalg.eigvals(stage.linear.A)).max() > _LARGEST_GROWTH ** (1 / steps))
 
 
 def _structure(plant: _Plant) -> tuple[object, ...]:
@@ -118,8 +132,8 @@ def _check_size(design: Design, columns: Columns, stage: Stage, models: int) -> 
 def _draft(design: Design, columns: Columns, plant: _Plant) -> _Draft:
     with np.errstate(over="ignore", invalid="ignore"):
         signals = predict(columns, plant.stage, plant.offsets)
-        cost = cost_form(design, columns, plant.stage, plant.offsets, signals)
-        rows = plan_rows(design, columns, plant.model, plant.stage, signals)
+        cost = cost_form(design, columns, plant.model, plant.offsets, signals)
+        rows = plan_rows(design, columns, plant.model, (plant.first_stage, plant.stage), signals)
     if not all(np.abs(matrix).max(initial=0) < _LARGEST_ENTRY for matrix in (signals.x, cost, rows.matrix)):
         raise InputError(f"the prediction overflows within horizon {design.horizon}: shorten it, or rescale")
     lb, ub, levels = columns.domains(design, plant.stage)

@@ -90,8 +90,9 @@ def _as_model(value: object, name: str) -> Model:
         return LinearModel.from_state_space(value)
     if isinstance(value, NonlinearModel):
         raise TypeError(f"{name} is nonlinear: pass model.linearize(x, u), and renew it with update_model")
+    hint = "; convert a transfer function with to_ss() or control.ss()" if hasattr(value, "poles") else ""
     raise TypeError(
-        f"{name} must be a LinearModel, PWAModel, MLDModel or state space, found {type(value).__name__}"
+        f"{name} must be a LinearModel, PWAModel, MLDModel or state space, found {type(value).__name__}{hint}"
     )
 
 
@@ -101,7 +102,7 @@ def as_limits(signal: str, lower: PerEntry, upper: PerEntry, weight: PerEntry, s
 
 
 def as_changing_limits(value: str | Iterable[str]) -> tuple[str, ...]:
-    names = [value] if isinstance(value, str) else list(value)
+    names = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
     for name in names:
         if name not in LIMIT_NAMES:
             raise InputError(

@@ -46,6 +46,8 @@ class Feed:
             self._disturbance[...] = as_preview(disturbance, "disturbance", *self._disturbance.shape)
         if self.models > 1 or model_index is not None:
             if type(model_index) is not int or not 0 <= model_index < self.models:
+                if model_index is None:
+                    raise InputError(f"model_index is missing: the table has {self.models} models")
                 model_index = as_count(model_index, "model_index", maximum=self.models - 1)
             self._io.model_index = model_index
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mimpc._arrays import BoolVec, Mat, Vec
 from mimpc._errors import InputError
 from mimpc.control._arguments import PerEntry, as_range
-from mimpc.control._constraint import Rows, Signals, largest
+from mimpc.control._constraint import Rows, Signals, largest, stack_rows
 from mimpc.control._inputs import Inputs
 from mimpc.control._linear import LinearModel
 
@@ -23,6 +23,20 @@ class Stage(NamedTuple):
     w_max: Vec
     binary: BoolVec
     rows: Rows
+
+    def with_states_kept(self) -> "Stage":
+        """Return the same step with the next state as further auxiliaries, so no power of A is formed."""
+        model, free = self.linear, np.full(self.linear.nx, np.inf)
+        dynamics = np.hstack([model.A, model.B, 0 * model.B, model.E, self.G, -np.eye(model.nx)])
+        logic = self.rows._replace(matrix=np.pad(self.rows.matrix, ((0, 0), (0, model.nx))))
+        return Stage(
+            LinearModel(0 * model.A, 0 * model.B, model.C, model.dt, F=model.F, g=model.g),
+            np.hstack([0 * self.G, np.eye(model.nx)]),
+            np.append(self.w_min, -free),
+            np.append(self.w_max, free),
+            np.pad(self.binary, (0, model.nx)),
+            stack_rows([logic, Rows(dynamics, -model.f, -model.f)], dynamics.shape[1]),
+        )
 
 
 class Box(NamedTuple):
@@ -68,6 +82,15 @@ class HybridModel(ABC):
     @abstractmethod
     def _stage(self, inputs: Inputs, x_min: Vec, x_max: Vec) -> Stage:
         """Return a step that is exact for these inputs and for states within these bounds."""
+
+    @property
+    def _wide_bounds(self) -> tuple[Vec, Vec]:
+        """The bounds until the first input acts, which are twice as wide.
+
+        No plan can keep the present state within the bounds, and a plant that rides one crosses it a little.
+        """
+        margin = np.nan_to_num((self.x_max - self.x_min) / 2, posinf=0.0)
+        return self.x_min - margin, self.x_max + margin
 
     def _box(self, inputs: Inputs, x_min: Vec, x_max: Vec, w_min: Vec, w_max: Vec) -> Box:
         return Box(

@@ -66,7 +66,10 @@ class Inputs:
         given = as_vector(value, name, len(self.levels), repeat=True)
         u = self.nearest(given)
         # Single precision is close enough: the value may come back from a board.
-        if (wrong := np.abs(u - given) > 1e-6 * np.maximum(np.abs(u), 1e-3)).any():
+        size = np.abs(np.nan_to_num([self.lower, self.upper], posinf=0.0, neginf=0.0)).max(axis=0)
+        if (
+            wrong := np.abs(u - given) > 1e-6 * np.where(u == 0, np.where(size > 0, size, 1e-3), np.abs(u))
+        ).any():
             i = int(wrong.argmax())
             levels = self.levels[i]
             allowed = (

@@ -137,6 +137,10 @@ class LinearModel:
                 f"system must be a state-space object, found {type(system).__name__}; "
                 "convert a transfer function with to_ss() or control.ss()"
             )
+        if system.dt is None and hasattr(system, "isdtime"):
+            raise InputError("system.dt is None, which in python-control may be either kind of time: set it")
+        if np.ndim(disturbances) != 1 or len(set(disturbances)) != len(disturbances):
+            raise InputError(f"disturbances must be a list of distinct indices, found {disturbances!r}")
         B, D = as_matrix(system.B, "system.B"), as_matrix(system.D, "system.D")
         measured = [as_count(i, "each index in disturbances", maximum=B.shape[1] - 1) for i in disturbances]
         inputs = [i for i in range(B.shape[1]) if i not in measured]

@@ -251,8 +251,10 @@ class MPC:
         models = as_models(model)
         check_alike(models[0], self._models[0], "model", "the controller")
         data = condense(self._design, models)
-        if data.layout != self._data.layout or not np.array_equal(data.shift, self._data.shift):
-            raise InputError("model must have as many auxiliaries and offsets as the one that it replaces")
+        if data.layout != self._data.layout:
+            raise InputError("model must give the observer as many offsets as the one that it replaces")
+        if not np.array_equal(data.shift, self._data.shift):  # other variables: the guess means nothing
+            self._io.solution, self._io.has_solution = np.zeros(data.shift.size), False
         self._models, self._data, self._feed.models = models, data, len(models)
         self._io.plan_index, self._io.model_index = -1, 0
         for name in _COMPILED:

@@ -6,8 +6,8 @@ import numpy as np
 
 from mimpc._arrays import Mat, Vec
 from mimpc.control._columns import Columns
-from mimpc.control._design import Design
-from mimpc.control._hybrid import Stage
+from mimpc.control._design import Design, Model
+from mimpc.control._hybrid import HybridModel, Stage
 from mimpc.control._linear import LinearModel
 from mimpc.control._terminal import terminal_form
 
@@ -44,7 +44,7 @@ def predict(columns: Columns, stage: Stage, offsets: Mat) -> Prediction:
     return Prediction(x, u, u_prev, d, w, y)
 
 
-def cost_form(design: Design, columns: Columns, stage: Stage, offsets: Mat, signals: Prediction) -> Mat:
+def cost_form(design: Design, columns: Columns, model: Model, offsets: Mat, signals: Prediction) -> Mat:
     """Return the symmetric H for which the cost is v'Hv, with v = (variables, parameters)."""
     decay: Vec = np.power(design.discount, np.arange(design.horizon + 1))
     u, u_prev = signals.u[design.delay :], signals.u_prev[design.delay :]
@@ -56,9 +56,10 @@ def cost_form(design: Design, columns: Columns, stage: Stage, offsets: Mat, sign
         limits = design.limits[signal]
         H[slacks, slacks] += np.outer(decay[1:], limits.weight[limits.soft])
     # To the terminal cost, the observer's offsets are further constant disturbances.
-    constants = columns.pick(np.append(columns.parameters(columns.layout.state)[stage.linear.nx :], -1))
+    constants = columns.pick(np.append(columns.parameters(columns.layout.state)[model.nx :], -1))
     last = np.vstack([signals.x[-1], u[-1], reference[-1], signals.d[-1], constants])
-    terminal = terminal_form(design, _disturbed(stage.linear, offsets), hybrid=stage.binary.size > 0)
+    linear = model._linear if isinstance(model, HybridModel) else _disturbed(model, offsets)
+    terminal = terminal_form(design, linear, hybrid=isinstance(model, HybridModel))
     H += _weighted(last[None], terminal, decay[-1:])
     return (H + H.T) / 2
 

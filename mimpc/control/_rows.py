@@ -26,15 +26,18 @@ class PlanRows(NamedTuple):
     upper_column: IntVec
 
 
-def plan_rows(design: Design, columns: Columns, model: Model, stage: Stage, signals: Prediction) -> PlanRows:
+def plan_rows(
+    design: Design, columns: Columns, model: Model, stages: tuple[Stage, Stage], signals: Prediction
+) -> PlanRows:
     """Return every limit and constraint. Which rows there are does not depend on the model's numbers."""
     first = design.delay
     parts = [_step_limits(design, columns, signals), *_constraints(design, signals)]
     parts += [_limits(design, columns, s, getattr(signals, s)[first + 1 :]) for s in "xy"]
     if {"u_min", "u_max"} & set(design.changing_limits):
         parts.append(_limits(design, columns, "u", signals.u[first:]))
+    parts += _stage_rows(first + 1, stages, signals)
     if isinstance(model, HybridModel):
-        parts += _logic(design, model, stage, signals)
+        parts += _model_bounds(first + 1, model, signals)
     return PlanRows(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
@@ -89,19 +92,17 @@ def _limits(design: Design, columns: Columns, name: str, signal: Mat) -> PlanRow
     return rows
 
 
-def _logic(design: Design, model: HybridModel, stage: Stage, signals: Prediction) -> Iterator[PlanRows]:
-    """Yield a hybrid model's rows, and the bounds within which their big-M values hold.
+def _stage_rows(given: int, stages: tuple[Stage, Stage], signals: Prediction) -> Iterator[PlanRows]:
+    """Yield the rows of the first stage for the ``given`` states that no input moves, then the other's."""
+    if stages[1].rows.lower.size:
+        stacked = np.hstack([signals.x[:-1], signals.u, signals.u_prev, signals.d[:-1], signals.w])
+        yield _each_step(stages[0].rows, stacked[:given])
+        yield _each_step(stages[1].rows, stacked[given:])
 
-    The plan cannot keep the present state within the bounds, and a plant that rides one will cross it a
-    little. So until the first input acts, the bounds are twice as wide.
-    """
-    given = design.delay + 1
-    margin = np.nan_to_num((model.x_max - model.x_min) / 2, posinf=0.0)
-    wide = model.x_min - margin, model.x_max + margin
-    stacked = np.hstack([signals.x[:-1], signals.u, signals.u_prev, signals.d[:-1], signals.w])
-    yield _each_step(model._stage(design.inputs, *wide).rows, stacked[:given])
-    yield _each_step(stage.rows, stacked[given:])
-    yield _repeated(signals.x[:given], *wide)
+
+def _model_bounds(given: int, model: HybridModel, signals: Prediction) -> Iterator[PlanRows]:
+    """Yield the bounds within which a hybrid model's big-M values hold."""
+    yield _repeated(signals.x[:given], *model._wide_bounds)
     yield _repeated(signals.x[given:], model.x_min, model.x_max)
     yield _repeated(signals.d[:-1], model.d_min, model.d_max)
 

@@ -23,7 +23,7 @@ MODEL = LinearModel(np.eye(2) / 2, np.eye(2))
         ({"model": [MODEL] * 5000}, "4,096"),
         ({"model": []}, "table"),
         ({"model": [MODEL, LinearModel(1, 1)]}, r"model\[1\] has nx = 1"),
-        ({"model": LinearModel(1e3 * np.eye(2), np.eye(2)), "horizon": 200}, "overflows"),
+        ({"model": LinearModel(np.eye(2), 1e200 * np.eye(2))}, "overflows"),
         ({"Q": -1}, "Q must be positive semidefinite"),
         ({"Q": [[1e6, 0], [0, -1e-3]]}, "Q must be positive semidefinite"),
         ({"R": [[1, 1], [0, 1]]}, "R must be symmetric"),
@@ -41,6 +41,7 @@ MODEL = LinearModel(np.eye(2) / 2, np.eye(2))
         ({"x_max": [np.nan, 1]}, "x_max must not be NaN"),
         ({"x_soft_weight": -1}, "x_soft_weight"),
         ({"changing_limits": ["ymax"]}, "Did you mean 'y_max'"),
+        ({"changing_limits": True}, "changing_limits"),
         ({"changing_limits": ["y_max"]}, "first, finite value"),
         ({"constraints": Constraint(u=[1, 1, 1], upper=1)}, r"constraints\[0\].u must have 2 columns"),
         ({"constraints": Constraint(d=[1], upper=1)}, "no d here"),
@@ -103,6 +104,14 @@ def test_a_wrong_reset_changes_nothing():
         with pytest.raises(InputError, match=next(iter(arguments))):
             mpc.reset(**arguments)
     assert mpc.u_prev.tolist() == [0.3, 1]
+
+
+def test_a_previous_input_is_judged_in_its_own_units():
+    mpc = MPC(MODEL, 1, levels=[(-400, 0, 400), (1e-12, 2e-12)])
+    mpc.u_prev = [1e-8, 2e-12]
+    with pytest.raises(InputError, match=r"u_prev\[1\]"):
+        mpc.u_prev = [0, 1.5e-12]
+    assert mpc.u_prev.tolist() == [0, 2e-12]
 
 
 def test_weights_and_levels_take_every_form():

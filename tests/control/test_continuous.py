@@ -144,3 +144,12 @@ def test_units_change_no_optimum_with_active_limits_and_weights_far_apart(seed, 
         )
         active |= first.status == "optimal" and np.abs(plain.plan().x).max() > 1.1
     assert active
+
+
+@pytest.mark.parametrize("horizon", [25, 35, 100])
+def test_an_unstable_plant_keeps_its_precision_over_a_long_horizon(horizon):
+    A, B, x = np.array([[1.2, 0.5], [0, 0.9]]), np.array([[0.1], [1]]), np.array([1.0, -2.0])
+    P, K = riccati(A, B, np.eye(2), np.array([[0.1]]), 1.0)
+    step = MPC(LinearModel(A, B), horizon, R=0.1, terminal_cost="lqr").step(x)
+    np.testing.assert_allclose(step.u, -K @ x, rtol=1e-7)
+    assert step.objective == pytest.approx(x @ P @ x - x @ x, rel=1e-7)

@@ -45,6 +45,20 @@ def test_closed_loop_is_optimal(feature):
     assert solved >= 8
 
 
+@pytest.mark.parametrize("feature", ["tracking", "delay", "blocks", "soft limits", "together"])
+def test_a_plant_so_unstable_that_its_states_stay_variables(feature):
+    rng = np.random.default_rng(0)
+    spec, mild = {"levels": [THREE] * 2, "R_delta": 0.1} | FEATURES[feature], random_model(rng, nd=1)
+    model = LinearModel(8 * mild.A, mild.B, mild.C, E=mild.E, F=mild.F, f=mild.f, g=mild.g)
+    mpc, eliminated = MPC(model, 3, **spec), MPC(mild, 3, **spec)
+    assert mpc.parametric.shift.size >= eliminated.parametric.shift.size + 9
+    for each in (model, mild, model):
+        mpc.update_model(each)
+        for _ in range(3):
+            d = 0.1 * rng.normal(size=(3 + spec.get("delay", 0), 1))
+            assert_exact_step(mpc, each, 0.02 * rng.normal(size=3), rng.normal(size=(3, 2)), d, **spec)
+
+
 def test_limits_change_each_step():
     rng = np.random.default_rng(0)
     model = random_model(rng)

@@ -125,6 +125,26 @@ def test_logic_with_auxiliaries():
         )
 
 
+def test_logic_around_a_very_unstable_plant():
+    rectifier = [
+        Constraint(x=[1], lower=0, when={0: 1}),
+        Constraint(x=[1], upper=0, when={0: 0}),
+        Constraint(x=[-1], w=[0, 1], lower=0, upper=0, when={0: 1}),
+        Constraint(w=[0, 1], upper=0, when={0: 0}),
+    ]
+    linear, limits, spec = LinearModel(5, 1), {"x_min": -4, "x_max": 4}, {"levels": [THREE], "R": 0.1}
+    mpc = MPC(MLDModel(linear, [[0, -4.5]], rectifier, binary=[0], w_min=0, w_max=8, **limits), 4, **spec)
+    assert mpc.parametric.problems[0].problem.n == 4 * (1 + 2 + 1)
+
+    def advance(x, u, _):
+        return 5 * x + u - 4.5 * np.maximum(x, 0)
+
+    steps = [
+        assert_exact_step(mpc, linear, [x], 0.7, advance=advance, **spec, **limits) for x in (-0.1, 3, -1)
+    ]
+    assert [step.status for step in steps] == ["optimal", "optimal", "infeasible"]
+
+
 def test_binaries_can_be_given_as_a_mask():
     half = Constraint(x=[-1], w=[0, 2], lower=0, upper=0)
     assert MLDModel(LinearModel(0, 0), [[0, 1]], half, binary=[True, False]).advance([1], [0]) == 0.5
@@ -156,7 +176,6 @@ ON, OFF = (Mode(model, inputs={0: level}) for level, model in enumerate(boost_mo
         (lambda: MPC(two_rotations(), 2, terminal_cost="lqr"), "needs a LinearModel"),
         (lambda: MPC(two_rotations(), 2, observer=KalmanObserver(1, 1)), "needs a LinearModel"),
         (lambda: MPC([two_rotations(), IDENTITY], 2), r"model\[1\]"),
-        (lambda: MPC(IDENTITY, 2).update_model(two_rotations()), "auxiliaries"),
         (lambda: PWAModel([ON], 0, 1), "modes must hold"),
         (lambda: PWAModel([ON, Mode(OFF.model)], 0, 1), "region or inputs"),
         (lambda: PWAModel([ON, Mode(IDENTITY, inputs={0: 1})], 0, 1), "dt"),

@@ -47,6 +47,14 @@ def test_state_space_objects(make):
 
 
 @pytest.mark.parametrize(
+    ("dt", "disturbances", "message"), [(None, (), "either kind"), (0, [1, 1], "distinct"), (0, 1, "a list")]
+)
+def test_an_ambiguous_state_space_is_refused(dt, disturbances, message):
+    with pytest.raises(InputError, match=message):
+        LinearModel.from_state_space(control.ss(A, B, C, 0, dt=dt), 0.1, disturbances)
+
+
+@pytest.mark.parametrize(
     "change",
     [
         {"A": np.ones((2, 3))},

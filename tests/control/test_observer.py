@@ -48,6 +48,15 @@ def test_offsets_remove_the_error_of_a_wrong_model(model, sensor, spec):
     assert final_error(model, KalmanObserver(0.01, 0.01, C=sensor, offset_free=True), **spec) < 1e-4
 
 
+def test_offsets_also_work_where_an_unstable_model_keeps_its_states():
+    observer = KalmanObserver(0.01, 0.01, offset_free=True)
+    model, x = LinearModel(1.5, 1), np.zeros(1)
+    mpc = MPC(model, 20, R_delta=0.5, observer=observer, terminal_cost=2.0)
+    for _ in range(80):
+        x = model.advance(x, mpc.step(x, [1.0]).u) + 0.2
+    np.testing.assert_allclose(mpc.estimate, [1, 0.2], atol=1e-6)
+
+
 def test_without_offsets_the_error_stays():
     assert final_error(MOTOR, KalmanObserver(0.01, 0.01)) > 0.02
 
