@@ -1,6 +1,8 @@
 """``mimpc simulate``: runs a case's closed loop."""
 
+import atexit
 import enum
+import gc
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -48,6 +50,7 @@ def simulate(
     from mimpc import sim
     from mimpc.sim._export import result_paths
 
+    atexit.register(gc.freeze)  # collecting numba's objects at exit would take longer than the simulation
     chosen = case_from_options(
         case, assignments, horizon=horizon, switching_weight=switching_weight, periods=periods
     )

@@ -41,10 +41,8 @@ class _DcDc(Plant):
         R, rl, rc = self.load_resistance, self.inductor_resistance, self.capacitor_resistance
         share = R / (R + rc)
         link = share if feeding else 0.0
-        return np.array([[-rl - link * rc, -link], [link, -share / R]]) / [
-            [self.inductance],
-            [self.capacitance],
-        ]
+        L, C = self.inductance, self.capacitance
+        return np.array([[-(rl + link * rc) / L, -link / L], [link / C, -share / (R * C)]])
 
 
 class Buck(_DcDc):

@@ -58,8 +58,9 @@ class InductionDrive(Machine):
     def _per_unit(self) -> _PerUnit:
         Z, L = self.bases["ohm"], self.bases["H"]
         Xm = self.magnetizing_inductance / L
-        Xs, Xr = Xm + self.stator_leakage_inductance / L, Xm + self.rotor_leakage_inductance / L
-        return _PerUnit(self.stator_resistance / Z, self.rotor_resistance / Z, Xs, Xr, Xm, Xs * Xr - Xm**2)
+        Xls, Xlr = self.stator_leakage_inductance / L, self.rotor_leakage_inductance / L
+        D = Xm * (Xls + Xlr) + Xls * Xlr  # Xs Xr - Xm^2
+        return _PerUnit(self.stator_resistance / Z, self.rotor_resistance / Z, Xm + Xls, Xm + Xlr, Xm, D)
 
     def state_units(self) -> dict[str, str]:
         return {"current_alpha": "A", "current_beta": "A", "flux_alpha": "Wb", "flux_beta": "Wb"}
@@ -91,7 +92,7 @@ class InductionDrive(Machine):
 
     def _back_emf_matrix(self) -> Mat:
         p = self._per_unit()
-        E = self.bases.angular_frequency * np.vstack([-p.Xm / p.D * I2, I2])
+        E: Mat = self.bases.angular_frequency * np.vstack([-p.Xm / p.D * I2, I2])
         return E if self.variable_speed else E[:, :0]
 
     def dynamics(self, speed: float | None = None) -> Dynamics:

@@ -8,18 +8,21 @@ of a vector along a new last axis.
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
+from pydantic import model_validator
 
 from mimpc._arrays import IntVec, Mat, Vec
 from mimpc._errors import UnsupportedError
 from mimpc.control import Constraint, LinearModel, MLDModel, PWAModel
 from mimpc.plants._dynamics import Dynamics
-from mimpc.plants._table import Table
+from mimpc.plants._table import BadKey, Table
 from mimpc.plants._units import Bases
 
 Model: TypeAlias = LinearModel | PWAModel | MLDModel | list[LinearModel]
+
+_LARGEST = 1e12  # of a parameter; products of several must not overflow
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,15 @@ class Plant(Table):
 
     # These shape the controller's arguments or the per-unit system, so the simulated plant shares them.
     FIXED_KEYS: ClassVar[frozenset[str]] = frozenset()
+
+    @model_validator(mode="after")
+    def _check_magnitudes(self) -> Self:
+        for name, value in self:
+            if isinstance(value, float) and value and not 1 / _LARGEST <= abs(value) <= _LARGEST:
+                raise BadKey(
+                    name, f"expected a size between {1 / _LARGEST:g} and {_LARGEST:g}, found {value:g}"
+                )
+        return self
 
     @property
     def bases(self) -> Bases | None:

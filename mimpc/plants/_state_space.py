@@ -46,6 +46,14 @@ class InputSpec(Table):
     max_step: Annotated[float, Field(gt=0)] | None = None
     unit: Annotated[str, AfterValidator(_check_unit)] = ""
 
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if self.levels is not None and len(set(self.levels)) < len(self.levels):
+            raise BadKey("levels", f"expected different values, found {brief(self.levels)}")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise BadKey("min", f"expected at most max, {self.max:g}, found {self.min:g}")
+        return self
+
     def as_input(self) -> Input:
         """Return it in the form that all plants share."""
         levels = None if self.levels is None else tuple(sorted(self.levels))

@@ -46,7 +46,7 @@ class ThreePhasePlant(Plant):
 
     def _voltage_per_position(self) -> Mat:
         """The matrix from the switch positions to the alpha-beta voltage (pu)."""
-        return self.dc_voltage / self.bases["V"] / (2 * self._positions()[-1]) * CLARKE
+        return np.asarray(self.dc_voltage / self.bases["V"] / (2 * self._positions()[-1]) * CLARKE)
 
 
 class Machine(ThreePhasePlant):

@@ -9,6 +9,7 @@ from mimpc._text import quoted
 _PREFIXES = {"": 0, "p": -12, "n": -9, "u": -6, "\u00b5": -6, "\u03bc": -6, "m": -3, "k": 3, "M": 6, "G": 9}
 _SPELLINGS = {
     "ohm": ("ohm", "Ohm", "ohms", "\u03a9", "\u2126"),
+    "s": ("s", "sec", "second", "seconds"),
     "Wb": ("Wb", "Vs"),
     "Nm": ("Nm", "N m"),
     "var": ("var", "VAr", "VAR"),
@@ -68,7 +69,7 @@ class Bases:
 def parse_quantity(text: str, unit: str, bases: Bases | None = None) -> float:
     """Return ``"number prefix+unit"``, or ``"number pu"`` where there are bases, in ``unit``."""
     match = _QUANTITY.fullmatch(text.strip().replace("\u2212", "-"))
-    if match and match[2] in ("pu", "p.u.") and bases is not None:
+    if match and match[2].lower() in ("pu", "p.u.") and bases is not None:
         return float(match[1]) * bases[unit]
     for spelling in _SPELLINGS.get(unit, (unit,)) if match and unit else ():
         assert match

@@ -108,25 +108,16 @@ class Case:
         key
             Such as ``"plant.inductance"``. Parameters and times come back as numbers in SI units.
         """
-        node: Any = dict(self._scenario.table) | {
-            "plant": dict(self.plant, type=self._table["plant"]["type"])
-        }
-        with self._naming_source():
-            for part in key_parts(key):
-                entries = (
-                    dict(node)
-                    if isinstance(node, Table)
-                    else plain(node)
-                    if isinstance(node, np.ndarray)
-                    else node
-                )
-                if isinstance(node, Table) and part not in entries:
-                    raise BadKey(key, f"unknown key. {suggestion(part, entries)}")
-                entries = dict(enumerate(entries)) if isinstance(entries, list) else entries
-                node = (
-                    {str(k): v for k, v in entries.items()}.get(part) if isinstance(entries, dict) else None
-                )
-        return _as_tables(node)
+        parts = key_parts(key)
+        node: Any = self._scenario.table.model_copy(update={"plant": self.plant})
+        if parts == ["plant", "type"]:
+            return self._table["plant"]["type"]
+        for part in parts:
+            if isinstance(node, Table) and part not in dict(node):
+                raise InputError(f"{self._source}: {key}: unknown key. {suggestion(part, dict(node))}")
+            node = _entries(node).get(part)
+        found = _as_tables(node)
+        return {"type": self._table["plant"]["type"]} | found if node is self.plant else found
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """Return a checked copy with some keys changed.
@@ -155,7 +146,10 @@ class Case:
             raise InputError(f"{self._source}: torque steps need a drive; give this plant [[events]] instead")
         end = self.steps * self.sample_time
         gap = min(1 / bases.rated_frequency, end / 4)
-        levels = {end - 2 * gap: 0.0, end - gap: self._table.get("reference", {}).get("torque", 1.0)}
+        timed = sorted(scenario.table.events, key=lambda event: event.time)
+        tables = [scenario.table.reference, *(event.reference for event in timed if event.time <= end - gap)]
+        torque = next((table["torque"] for table in reversed(tables) if "torque" in table), 1.0)
+        levels = {end - 2 * gap: 0.0, end - gap: torque}
         steps = [{"time": round(time, 12), "reference": {"torque": level}} for time, level in levels.items()]
         return self.with_values({"events": [*self._table.get("events", []), *steps]})
 
@@ -224,6 +218,13 @@ def load_case(case: PathLike | Case) -> Case:
     path = find_case(case)
     text, table = read_toml(path)
     return Case.__new__(Case)._read(table, path.stem, os.fspath(case), path.parent, text, {})
+
+
+def _entries(node: Any) -> dict[str, Any]:
+    if isinstance(node, Table | dict):
+        return {str(key): value for key, value in dict(node).items()}
+    items = plain(node) if isinstance(node, np.ndarray) else node
+    return {str(i): item for i, item in enumerate(items)} if isinstance(items, list) else {}
 
 
 def _as_tables(node: Any) -> Any:

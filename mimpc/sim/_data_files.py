@@ -10,9 +10,12 @@ import numpy as np
 from mimpc._arrays import Mat, as_floats
 from mimpc._errors import InputError, suggestion
 from mimpc._text import line_error, quoted
-from mimpc.sim._csv import MAX_BYTES, MAX_ENTRIES, read_table
+from mimpc.sim._csv import MAX_BYTES, MAX_ENTRIES, TIME_NAMES, NumberTable
 
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
+_IN_BRACKETS = re.compile(r"(.*?)[\s_]*[\[(](.*)[\])]")
+_AS_SUFFIX = re.compile(
+    r"(.+?)(?:[ _]in)?[ _/]+([nu\u03bcmk]?(?:s|V|A|W|var|Nm|Wb)|rpm|pu|sec|seconds)", re.IGNORECASE
+)
 
 
 def read_matrix(path: Path, variable: str | None, default_variable: str) -> Mat:
@@ -21,7 +24,8 @@ def read_matrix(path: Path, variable: str | None, default_variable: str) -> Mat:
     if variable is not None and suffix != ".mat":
         raise InputError(f"variable applies to .mat files only, not to {path}")
     if suffix not in (".npy", ".mat"):
-        return _checked(read_table(path).values, path)
+        table = NumberTable(path)
+        return table.values(table.columns)
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     if path.stat().st_size > MAX_BYTES:
@@ -29,7 +33,7 @@ def read_matrix(path: Path, variable: str | None, default_variable: str) -> Mat:
     try:
         if suffix == ".npy":
             # Mapping the file checks the size that its header claims, and refuses pickled objects.
-            return _checked(np.lib.format.open_memmap(path, mode="r"), path)  # type: ignore[no-untyped-call]
+            return _checked(np.lib.format.open_memmap(path, mode="r"), path)
         return _checked(_read_mat(path, variable, default_variable), path)
     except InputError:
         raise
@@ -66,34 +70,37 @@ def _checked(matrix: Any, path: Path) -> Mat:
 
 def read_profile(path: Path, column: str | None, default_column: str) -> dict[str, Any]:
     """Return ``times``, ``values`` and their headers' units. Time is the column so named, or the first."""
-    table = read_table(path)
-    width = table.values.shape[1]
-    if width < 2:
+    table, wanted = NumberTable(path), _name_and_unit(column or default_column, None)[0]
+    if len(table.columns) < 2:
         raise InputError(f"{path} must have a column of times and a column of values, found one column")
-    names, units = zip(*map(_name_and_unit, table.header or [""] * width), strict=True)
-    time = next((i for i, name in enumerate(names) if name in ("time", "t")), 0)
-    if column is None and width == 2:
+    titles = [table.header[j] if table.header else "" for j in table.columns]
+    names, units = zip(*(_name_and_unit(title, wanted) for title in titles), strict=True)
+    time = next((i for i, name in enumerate(names) if name in TIME_NAMES and name != wanted), 0)
+    if column is None and len(names) == 2:
         chosen = 1 - time
     elif not table.header:
-        raise InputError(f"{path} needs a header row that names its {width} columns, or only two columns")
-    elif names.count(wanted := _name_and_unit(column or default_column)[0]) == 1:
+        raise InputError(
+            f"{path} needs a header row that names its {len(names)} columns, or only two columns"
+        )
+    elif names.count(wanted) == 1:
         chosen = names.index(wanted)
     elif wanted in names:
         raise InputError(f"{path} has several columns named {quoted(wanted)}")
     else:
         raise InputError(f"{path} has no column {quoted(wanted)}. {suggestion(wanted, names)}")
-    times = table.values[:, time]
-    if backwards := np.flatnonzero(np.diff(times) < 0).tolist():
+    times, values = table.values([table.columns[time], table.columns[chosen]]).T
+    if backwards := np.flatnonzero(times[1:] < times[:-1]).tolist():
         raise line_error(path, table.lines[backwards[0] + 1], "the time goes backwards")
-    return {
-        "times": times,
-        "values": table.values[:, chosen],
-        "time_unit": units[time],
-        "unit": units[chosen],
-    }
+    return {"times": times, "values": values, "time_unit": units[time].lower(), "unit": units[chosen]}
 
 
-def _name_and_unit(title: str) -> tuple[str, str]:
-    match = _WITH_UNIT.fullmatch(title)
-    name, unit = (match[1], match[2] or match[3] or "") if match else (title, "")
-    return "_".join(name.lower().split()), unit.strip()
+def _name_and_unit(title: str, wanted: str | None) -> tuple[str, str]:
+    """Split "time (ms)", "time [ms]", "time_ms", "time / ms" or "time in ms"; but not a wanted "phase_a"."""
+    match = _IN_BRACKETS.fullmatch(title[:200])
+    if match is None and wanted is not None and _as_name(title) != wanted:
+        match = _AS_SUFFIX.fullmatch(title[:200])
+    return (_as_name(match[1]), match[2].strip()) if match else (_as_name(title), "")
+
+
+def _as_name(title: str) -> str:
+    return "_".join(title.lower().replace("-", " ").split())

@@ -68,7 +68,7 @@ def distortion(samples: ArrayLike, dt: float, frequency: float) -> Distortion:
         )
     if (len(values) + 0.5) * turns < 1:
         raise InputError(f"samples must cover at least one period, found {len(values) * turns:.3g}")
-    return split_fundamental(values, 2 * np.pi * turns * np.arange(len(values)))
+    return split_fundamental(values, 2 * np.pi * turns * np.arange(len(values), dtype=np.float64))
 
 
 def split_fundamental(values: Mat, angle: Vec) -> Distortion:

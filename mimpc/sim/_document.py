@@ -41,6 +41,8 @@ def _syntax_hint(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     hints = {
         r"[\u201c\u201d\u2018\u2019]": "use straight quotes",
+        r"\u00a0": "replace the no-break space by a plain one",
+        r"^```": "remove the code fence",
         r"=\s*[+-]?\d+,\d": "write a decimal point",
         r"=\s*[+-]?[\d.]+(?:[eE][+-]?\d+)?\s*[^\W\d]": 'put a value with a unit in quotes, as in "2.5 mH"',
         r'=\s*"[^"]*\\': "write / in paths",

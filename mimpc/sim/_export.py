@@ -48,8 +48,7 @@ def save_run(paths: list[Path], trace: Trace, figure: "Figure", summary: dict[st
         about["units"] = {name: each.unit for name, each in series.items()}
         variables = {name: each.values for name, each in series.items()} | {"mimpc": about}
         savemat(mat, variables, long_field_names=True, oned_as="column")
-        figure.savefig(png, dpi=130)
-        figure.set_layout_engine("none")  # the first drawing has placed everything
+        figure.savefig(png, dpi=120, pil_kwargs={"compress_level": 3})
         figure.savefig(pdf)
         strict = json.loads(json.dumps(summary), parse_constant=lambda _: None)
         fields.write_text(json.dumps(strict, indent=2) + "\n", encoding="utf-8")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,10 @@ from mimpc.sim._trace import Trace
 _LEGIBLE_STEPS = 300
 _MAX_PANELS = 7  # of waveforms, and of continuous inputs
 
+# Inches.
+_WIDTHS, _HEIGHT = {1: 7.0, 2: 5.0}, 1.3
+_LEFT, _RIGHT, _TOP, _GAP, _AXIS_LABEL, _TICK_LABELS = 1.2, 0.25, 0.7, 0.28, 0.35, 0.58
+
 _Panel = Callable[[Axes, slice], None]
 
 
@@ -26,8 +31,7 @@ def draw(trace: Trace, metrics: Metrics, name: str) -> Figure:
     content = harmonic_content(trace, stretches.window)
     columns = 1 if detail is None else 2
     height = len(rows) + 1 + (content is not None and detail is None)
-    figure = Figure(figsize=(8 if detail is None else 12, 0.7 + 1.6 * height), layout="constrained")
-    axes = figure.subplots(height, columns, squeeze=False)
+    figure, axes = _grid(height, columns, last_apart=content is not None)
     rows.append((panels.effort, panels.effort))
     for column, steps in enumerate([whole] if detail is None else [whole, detail]):
         shown = rows[:-1] if column and content else rows
@@ -41,11 +45,25 @@ def draw(trace: Trace, metrics: Metrics, name: str) -> Figure:
     if content is not None:
         panels.spectrum(axes[-1, -1], content)
     if detail is not None:
-        axes[0, 0].set_title("Whole run", loc="left", fontsize="medium")
-        axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium")
-    figure.align_ylabels()
-    figure.suptitle(_title(name, trace, metrics), parse_math=False)
+        axes[0, 0].set_title("Whole run", loc="left", fontsize="medium", y=1.0)
+        axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium", y=1.0)
+    figure.suptitle(_title(name, trace, metrics), y=1 - 0.12 / figure.get_figheight(), parse_math=False)
     return figure
+
+
+def _grid(rows: int, columns: int, *, last_apart: bool) -> tuple[Figure, Any]:
+    """Place the panels by inches: an automatic layout would take as long as the rest of the command."""
+    tops = _TOP + (_HEIGHT + _GAP) * np.arange(rows)
+    tops[-1] += _AXIS_LABEL * last_apart
+    panel = _WIDTHS[columns]
+    width, height = columns * (_LEFT + panel) + _RIGHT, tops[-1] + _HEIGHT + _AXIS_LABEL + _GAP
+    figure = Figure(figsize=(width, height))
+    axes: Any = np.empty((rows, columns), dtype=object)
+    for row, column in np.ndindex(rows, columns):
+        left, bottom = _LEFT + column * (_LEFT + panel), height - tops[row] - _HEIGHT
+        axes[row, column] = figure.add_axes((left / width, bottom / height, panel / width, _HEIGHT / height))
+        axes[row, column].yaxis.set_label_coords(-_TICK_LABELS / panel, 0.5)
+    return figure, axes
 
 
 def _rows(trace: Trace, panels: Panels, *, zoomed: bool) -> list[tuple[_Panel, _Panel]]:

@@ -17,7 +17,7 @@ from mimpc.solver._exchange import FEASIBLE
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73")  # told apart with any colour vision
 _LIMIT_COLOUR = "#cc2277"
-_MAX_POINTS = 4000
+_MAX_POINTS = 2400
 _MAX_SWITCHES = 6
 _RATE_WINDOWS = 40
 
@@ -42,6 +42,7 @@ class Panels:
         """Finish a panel over time."""
         axes.set_xlim(*self.span(steps))
         axes.grid(alpha=0.3)
+        axes.ticklabel_format(axis="x", useOffset=False)
         axes.tick_params(labelbottom=labelled)
         if labelled:
             axes.set_xlabel(f"Time ({self._time_unit})")
@@ -129,12 +130,14 @@ class Panels:
         frequency = np.fft.rfftfreq(len(residual), self._dt / self._trace.substeps)
         power = np.cumsum(amplitude**2)
         end = max(
-            int(np.searchsorted(power, 0.98 * power[-1])), np.searchsorted(frequency, 20 * content.frequency)
+            int(np.searchsorted(power, 0.98 * power[-1])),
+            int(np.searchsorted(frequency, 20 * content.frequency)),
         )
         share = 100 * amplitude[: end + 1] / (content.distortion.fundamental.mean() or 1)
         kept = _envelope(share)
         frequency, unit = (frequency / 1e3, "kHz") if frequency[kept[-1]] >= 2e3 else (frequency, "Hz")
-        axes.vlines(frequency[kept], 0, share[kept], color=_COLOURS[0], linewidth=0.8)
+        stems = np.column_stack([0 * kept, share[kept], 0 * kept]).ravel()
+        axes.plot(np.repeat(frequency[kept], 3), stems, color=_COLOURS[0], linewidth=0.8)
         axes.set(xlim=(0, frequency[kept[-1]]), ylim=(0, None), xlabel=f"Frequency ({unit})")
         axes.grid(alpha=0.3)
         _label(axes, f"{content.name} spectrum", f"% of {content.frequency:.3g} Hz")
@@ -145,7 +148,8 @@ class Panels:
         time, shown = start + kept * (stop - start) / len(values), values[kept]
         if held:
             time, shown, style["drawstyle"] = np.append(time, stop), np.append(shown, shown[-1]), "steps-post"
-        axes.plot(time, shown, **{"linewidth": 1.2 if len(values) < 500 else 0.7} | style)
+        style.setdefault("linewidth", 1.2 if len(values) < 500 else 0.7)
+        axes.plot(time, shown, **style)
 
 
 def _envelope(values: Vec) -> Any:

@@ -109,4 +109,4 @@ def _series(entries: list[Any], written_in: str, unit: str, bases: Bases | None)
     except ValueError:
         expected = (unit or "no unit") + (" or pu" if bases else "")
         raise ValueError(f"expected {expected}, found the unit {brief(written_in)}") from None
-    return scale * np.array([parse_value(entry, "", None) for entry in entries])
+    return np.array([scale * parse_value(entry, "", None) for entry in entries])

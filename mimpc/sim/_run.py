@@ -63,7 +63,10 @@ class Record:
             )
 
         return cls(
-            *map(joined, ("measurement", "reference", "disturbance", "model_index")),
+            measurement=joined("measurement"),
+            reference=joined("reference"),
+            disturbance=joined("disturbance"),
+            model_index=joined("model_index"),
             limits={name: np.concatenate([c.limits[name] for c in chunks]) for name in chunks[0].limits},
             initial_estimate=initial_estimate,
             u=u,

@@ -15,7 +15,9 @@ class Schedule:
 
     def __init__(self, scenario: Scenario, warm_up: int, steps: int, angle: float = 0.0) -> None:
         self.scenario, self.warm_up, self.total = scenario, warm_up, warm_up + steps
-        self.times = scenario.dt * np.arange(-warm_up, steps + scenario.controller.horizon + 2)
+        self.times = scenario.dt * np.arange(
+            -warm_up, steps + scenario.controller.horizon + 2, dtype=np.float64
+        )
         self.signals = {name: self.sampled(timeline) for name, timeline in scenario.signals.items()}
         self.limits = {
             (name, side): self.sampled(timeline)

@@ -161,9 +161,9 @@ class CaseTable(Table):
 def check_version(table: Mapping[str, Any]) -> None:
     """Refuse another format before its keys are called unknown."""
     version = table.get("version", VERSION)
-    if version != VERSION:
+    if version != VERSION or type(version) is not int:
         newer = "; upgrade mimpc to read it" if isinstance(version, int) and version > VERSION else ""
-        raise BadKey("version", f"expected {VERSION}, found {brief(version)}{newer}")
+        raise BadKey("version", f"expected the number {VERSION}, found {brief(version)}{newer}")
 
 
 def build_plant(table: Mapping[str, Any]) -> plants.Plant:
@@ -171,7 +171,7 @@ def build_plant(table: Mapping[str, Any]) -> plants.Plant:
     kind = table.get("type")
     if not isinstance(kind, str) or kind not in PLANT_TYPES:
         problem = "this key is required" if kind is None else f"unknown plant {brief(kind)}"
-        raise BadKey("type", f"{problem}. {suggestion(str(kind or ''), PLANT_TYPES)}")
+        raise BadKey("type", f"{problem}. {suggestion(str(kind or '').lower(), PLANT_TYPES)}")
     return PLANT_TYPES[kind](**{key: value for key, value in table.items() if key != "type"})
 
 

@@ -64,7 +64,7 @@ def simulate(
     plant, log = TruePlant(wiring, schedule, initial_state), Log.empty(schedule.total)
     loop = plant.loop
     stepper = (
-        CompiledStepper(controller, loop, log)
+        CompiledStepper(controller, loop, log, case.sample_time)
         if type(controller) is MPC
         else PythonStepper(controller, loop, log)
     )

@@ -56,7 +56,8 @@ class Log:
 class CompiledStepper:
     """Python is needed only between chunks, and for a search that pauses."""
 
-    def __init__(self, mpc: MPC, loop: Loop, log: Log) -> None:
+    def __init__(self, mpc: MPC, loop: Loop, log: Log, dt: float) -> None:
+        self._dt = dt
         self._data, self._step, self._log = mpc.parametric, mpc._compiled, log
         self._driver = Driver(
             loop=loop,
@@ -88,6 +89,7 @@ class CompiledStepper:
     def _check_fit(self, given: Arguments) -> None:
         data, loop = self._data, self._driver.loop
         sizes = {
+            "sample time": (f"{data.dt:.9g} s", f"{self._dt:.9g} s"),
             "measurements": (data.measurements, loop.measurements),
             "inputs": (data.input_index.size, loop.inputs),
             "horizon": (data.horizon, given.reference.shape[1]),

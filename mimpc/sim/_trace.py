@@ -59,7 +59,7 @@ class Trace:
 
     @cached_property
     def time(self) -> Vec:
-        return np.arange(len(self.states)) * (self.wiring.scenario.dt / self.substeps)
+        return np.arange(len(self.states), dtype=np.float64) * (self.wiring.scenario.dt / self.substeps)
 
     def result_unit(self, unit: str) -> tuple[float, str]:
         """Return the factor from the model's units to those of the results, and their name."""

@@ -187,7 +187,9 @@ class Wiring:
         horizon, span = self.table.horizon, self.table.horizon + self.delay
         ahead = np.arange(1.0, horizon + 1) + self.delay
         # A held disturbance stands for its mean over the sample, and one model for the whole prediction.
-        disturbance = self.plant.disturbance(schedule.predicted(steps, np.arange(span) + 0.5))
+        disturbance = self.plant.disturbance(
+            schedule.predicted(steps, np.arange(0.5, span, dtype=np.float64))
+        )
         index = self.plant.model_index(schedule.predicted(steps, np.array([span / 2])))
         return Arguments(
             measurement=np.zeros((len(steps), len(self.sensor))),
