@@ -30,7 +30,7 @@ def run_in_loop(
     """
     case = load_case(case)
     if steps is not None:
-        as_count(steps, "steps", minimum=1)  # before the build
+        as_count(steps, "steps", minimum=1, maximum=case._scenario.max_steps)  # before the build
     with BoardMPC(case.controller(), target, precision, baud=baud, timeout=timeout) as board:
         simulate(case, controller=board, steps=steps, progress=progress)
         return board.report()
