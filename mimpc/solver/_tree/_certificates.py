@@ -19,6 +19,15 @@ def support(y: float, lo: float, hi: float) -> float:
 
 
 @kernel
+def pull_terms(node: Node, j: int, y: Vec) -> float:
+    """Return the sum of the sizes of the terms in entry j of A'y."""
+    columns, terms = node.model.A_transposed, 0.0
+    for k in range(columns.row_start[j], columns.row_start[j + 1]):
+        terms += abs(columns.value[k] * y[columns.column[k]])
+    return terms
+
+
+@kernel
 def certify(node: Node, x: Vec, y: Vec) -> float:
     """Return a lower bound for the node from any x and any duals y of the rows.
 
@@ -53,7 +62,8 @@ def certify(node: Node, x: Vec, y: Vec) -> float:
         if room > FAR * model.size[j]:
             size = max(model.size[j], abs(x[j]))
             terms = abs(q[j]) + abs(node.gradient[j]) + abs(node.pull[j])
-            if abs(slope) <= RESIDUAL * terms + 1e-14 * magnitude / size:
+            is_zero = abs(slope) <= RESIDUAL * terms + 1e-14 * magnitude / size
+            if is_zero or abs(slope) <= 1e-14 * pull_terms(node, j, y):
                 room, node.reduced[j] = size, 0.0
         bound -= abs(slope) * room
     return bound if bound == bound else -math.inf
@@ -73,12 +83,9 @@ def proves_empty(node: Node, y: Vec) -> bool:
             magnitude += abs(term)
     for j in range(model.n):
         term = support(-node.pull[j], node.lo[j], node.hi[j])
-        if abs(term) > FAR * model.size[j] * abs(node.pull[j]):
-            terms = 0.0
-            for k in range(columns.row_start[j], columns.row_start[j + 1]):
-                terms += abs(columns.value[k] * y[columns.column[k]])
-            if abs(node.pull[j]) <= RESIDUAL * terms:
-                term = abs(node.pull[j]) * model.size[j]
+        pull = abs(node.pull[j])
+        if abs(term) > FAR * model.size[j] * pull and pull <= RESIDUAL * pull_terms(node, j, y):
+            term = pull * model.size[j]
         margin, magnitude = margin - term, magnitude + abs(term)
     return margin > 1e-13 * magnitude
 
