@@ -83,7 +83,7 @@ class NumberTable:
         titles = [unicodedata.normalize("NFKC", cell).lstrip("#% ") for cell in cells]
         if self._separator != " ":
             return titles
-        return re.findall(r"[^\s\[(]+(?: ?[\[(][^\])]*[\])])?|\S+", " ".join(titles))
+        return re.findall(r"[^\s\[(]+(?: ?[\[(][^\])]{0,40}[\])])?|\S+", " ".join(titles))
 
     def values(self, columns: Sequence[int]) -> Mat:
         """Return the numbers of some columns. The others may hold any text."""
@@ -146,7 +146,12 @@ def _separator(line: str) -> str:
 def _cells(line: str, separator: str, path: Path, number: int) -> list[str]:
     text = line.strip() if separator == " " else line
     try:
-        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        plain = separator != " " and '"' not in text
+        cells = (
+            text.split(separator)
+            if plain
+            else next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        )
     except (csv.Error, ValueError, TypeError) as error:
         raise line_error(path, number, str(error)) from None
     cells = [cell.strip() for cell in cells]

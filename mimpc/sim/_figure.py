@@ -18,7 +18,7 @@ _MAX_PANELS = 7  # of waveforms, and of continuous inputs
 
 # Inches.
 _WIDTHS, _HEIGHT = {1: 7.0, 2: 5.0}, 1.3
-_LEFT, _RIGHT, _TOP, _GAP, _AXIS_LABEL, _TICK_LABELS = 1.2, 0.25, 0.7, 0.28, 0.35, 0.58
+_LEFT, _RIGHT, _TOP, _GAP, _AXIS_LABEL, _TICK_LABELS = 1.2, 0.25, 0.8, 0.28, 0.35, 0.58
 
 _Panel = Callable[[Axes, slice], None]
 
@@ -45,8 +45,8 @@ def draw(trace: Trace, metrics: Metrics, name: str) -> Figure:
     if content is not None:
         panels.spectrum(axes[-1, -1], content)
     if detail is not None:
-        axes[0, 0].set_title("Whole run", loc="left", fontsize="medium", y=1.0)
-        axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium", y=1.0)
+        axes[0, 0].set_title("Whole run", loc="left", fontsize="medium", y=1.0, pad=16)
+        axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium", y=1.0, pad=16)
     figure.suptitle(_title(name, trace, metrics), y=1 - 0.12 / figure.get_figheight(), parse_math=False)
     return figure
 

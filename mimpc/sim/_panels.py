@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
 
 from mimpc._arrays import Vec
 from mimpc.sim._distortion import switching_frequency
@@ -165,6 +166,8 @@ def _envelope(values: Vec) -> Any:
 def _label(axes: Axes, name: str, unit: str) -> None:
     words = textwrap.fill(re.sub(r"^[a-z]{3}", lambda start: start[0].title(), name).replace("_", " "), 18)
     axes.set_ylabel(f"{words}\n({unit})" if unit else words)
+    if isinstance(formatter := axes.yaxis.get_major_formatter(), ScalarFormatter):
+        formatter.set_powerlimits((-3, 4))  # longer numbers would run into the label
     if axes.get_legend_handles_labels()[0]:
         style = {"fontsize": "small", "frameon": False, "borderaxespad": 0, "borderpad": 0.1}
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, **style)

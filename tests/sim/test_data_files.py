@@ -91,7 +91,7 @@ def test_matrices_from_text_numpy_and_matlab(tmp_path):
     for name in ("a.txt", "a.NPY", "a.mat"):
         assert matrix(tmp_path / name).tolist() == A
     assert matrix(tmp_path / "a.mat", variable="other").tolist() == np.eye(2).tolist()
-    with pytest.raises(InputError, match="no variable 'othr'. Did you mean 'other'"):
+    with pytest.raises(InputError, match=r"no variable 'othr'\. Did you mean 'other'"):
         matrix(tmp_path / "a.mat", variable="othr")
 
 

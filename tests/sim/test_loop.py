@@ -135,7 +135,7 @@ def test_wrong_parameters_and_events_change_only_the_true_plant():
     x = simulate(case, controller=Scripted([1] * 61), steps=61).x[:, 0]
     first = 40 * (1 - np.exp(-0.5))
     assert x[[20, 40, 60]] == pytest.approx([first, first + 20, first + 60])
-    assert case.controller().model.A == pytest.approx(np.exp(-50 * 50e-6))
+    assert case.controller().model.A.item() == pytest.approx(np.exp(-50 * 50e-6))
 
 
 def test_a_pmsm_on_a_speed_ramp_follows_its_equations():
