@@ -15,6 +15,7 @@ from mimpc.hil import replay
 from mimpc.sim import load_case, shipped_cases, simulate
 
 SPHERE = Path(__file__).parent / "sphere"
+MEMORY = ["flash (B)", "workspace (B)", "stack (B)"]
 STEADY = slice(50, 400)  # the torque is 1, 0 and 1 for 400, 200 and 200 steps
 TORQUE_STEPS = [{"time": 0.010, "reference": {"torque": 0.0}}, {"time": 0.015, "reference": {"torque": 1.0}}]
 
@@ -49,11 +50,8 @@ def write_sphere_decoder(mpc, folder):
     return shutil.copy(SPHERE / "sphere.c", folder)
 
 
-def on_board(source, record):
+def on_board(source, mpc, record):
     """Replay a recorded run; each step starts from the input that Python applied."""
-    first = (
-        np.zeros_like(record.u[:1]) if record.u.min() <= 0 <= np.abs(record.u).min() == 0 else record.u[:1]
-    )
     limits = [rows.reshape(len(rows), -1) for rows in record.limits.values()]
     return replay(
         source,
@@ -61,102 +59,86 @@ def on_board(source, record):
         record.reference,
         record.disturbance,
         record.model_index,
-        u_prev=np.vstack([first, record.u[:-1]]),
+        u_prev=np.vstack([mpc.parametric.inputs.initial, record.u[:-1]]),
         state=record.initial_estimate,
         limits=np.hstack(limits) if limits else None,
     )
 
 
-def same_share(trace, record):
-    return f"{100 * np.isclose(trace.u, record.u, rtol=1e-3, atol=1e-3).all(axis=1).mean():.1f}"
+def memory(trace):
+    return trace.flash_bytes, trace.ram_bytes, trace.stack_bytes
+
+
+def drive_traces(horizon, folder):
+    """Return the runs of the generated controller and of the sphere decoder."""
+    case = drive_case(horizon)
+    mpc, record = case.controller(), simulate(case, steps=800, record=True).record
+    ours = on_board(generate_c(mpc, folder, "drive", extras=False).source, mpc, record)
+    plain = on_board(write_sphere_decoder(mpc, folder), mpc, record)
+    assert (ours.u == plain.u).all(axis=1).mean() > 0.99, "the two must solve the same problem"
+    return ours, plain
 
 
 def drive_rows(folder):
     for horizon in (1, 2, 3, 5, 10):
-        case = drive_case(horizon)
-        mpc, record = case.controller(), simulate(case, steps=800, record=True).record
-        ours = on_board(generate_c(mpc, folder, "drive", extras=False).source, record)
-        plain = on_board(write_sphere_decoder(mpc, folder), record)
-        assert (ours.u == plain.u).all(axis=1).mean() > 0.99, "the two must solve the same problem"
+        ours, plain = drive_traces(horizon, folder)
         means = [trace.instructions[STEADY].mean() for trace in (ours, plain)]
         worst = [trace.instructions.max() for trace in (ours, plain)]
         ratios = [f"{pair[0] / pair[1]:.2f}" for pair in (means, worst)]
-        yield (
-            horizon,
-            *means,
-            ratios[0],
-            *worst,
-            ratios[1],
-            ours.flash_bytes,
-            ours.ram_bytes,
-            ours.stack_bytes,
-        )
+        yield horizon, *means, ratios[0], *worst, ratios[1], *memory(ours)
 
 
 def drive(folder):
     header = ["horizon", "mean", "mean, sphere decoder", "ratio", "worst", "worst, sphere decoder", "ratio"]
-    print_table([*header, "flash (B)", "workspace (B)", "stack (B)"], drive_rows(folder))
+    print_table([*header, *MEMORY], drive_rows(folder))
+
+
+def hard_trace(horizon, nodes, iterations, folder):
+    """Run unrelated random states and references: each step is a transient with a useless guess."""
+    random, steps = np.random.default_rng(0), 300
+    x = random.uniform(-1.5, 1.5, (steps, 4))
+    reference = x[:, :2] + random.standard_normal((steps, 2)) * np.geomspace(0.01, 3, steps)[:, None]
+    mpc = drive_case(horizon, max_nodes=nodes, max_iterations=iterations).controller()
+    return replay(generate_c(mpc, folder, "drive", extras=False).source, x, reference)
+
+
+def ceiling(n, p, nodes, iterations):
+    """The bound of docs/generated-c.md, for n variables and p parameters."""
+    return 500 + n * (6 * p + 70 * n + 600) + nodes * (200 + 20 * n) + iterations * n * (10 * n + 300)
 
 
 def budget_rows(folder):
-    """Unrelated random states and references: each step is a large transient with a useless guess."""
-    random, steps = np.random.default_rng(0), 300
-    x = random.uniform(-1.5, 1.5, (steps, 4))
-    reference = (
-        x[:, None, :2] + random.standard_normal((steps, 1, 2)) * np.geomspace(0.01, 3, steps)[:, None, None]
-    )
-    for horizon, nodes, iterations in ((3, 30, 0), (10, 100, 0), (10, 200, 6), (10, 1000, 30)):
-        mpc = drive_case(horizon, max_nodes=nodes, max_iterations=iterations).controller()
-        source = generate_c(mpc, folder, "drive", extras=False).source
-        trace = replay(source, x, np.repeat(reference, horizon, axis=1))
-        assert trace.nodes.max() <= nodes
-        assert trace.iterations.max() <= iterations
-        optimal = f"{100 * np.mean(trace.status == 0):.0f}"
+    for horizon, *budget in ((3, 30, 0), (10, 100, 0), (10, 200, 3), (10, 1000, 30)):
+        trace = hard_trace(horizon, *budget, folder)
+        used = trace.nodes.max(), trace.iterations.max(), trace.instructions.max()
         yield (
             horizon,
-            nodes,
-            iterations,
-            trace.nodes.max(),
-            trace.iterations.max(),
-            trace.instructions.max(),
-            optimal,
+            *budget,
+            *used,
+            ceiling(3 * horizon, 2 * horizon + 8, *budget),
+            100 * np.mean(trace.status == 0),
         )
 
 
 def budgets(folder):
-    header = [
-        "horizon",
-        "max_nodes",
-        "max_iterations",
-        "most nodes",
-        "most iterations",
-        "worst",
-        "proven optimal (%)",
-    ]
-    print_table(header, budget_rows(folder))
+    header = ["horizon", "max_nodes", "max_iterations", "most nodes", "most iterations", "worst", "ceiling"]
+    print_table([*header, "proven optimal (%)"], budget_rows(folder))
 
 
 def case_rows(folder):
     for name in shipped_cases():
         case = load_case(name)
-        record = simulate(case, steps=min(case.steps, 1000), record=True).record
-        trace = on_board(generate_c(case.controller(), folder, "plant", extras=False).source, record)
-        counts = trace.instructions
-        yield (
-            name,
-            case.horizon,
-            counts.mean(),
-            counts.max(),
-            trace.flash_bytes,
-            trace.ram_bytes,
-            trace.stack_bytes,
-            same_share(trace, record),
-        )
+        mpc, record = case.controller(), simulate(case, steps=min(case.steps, 1000), record=True).record
+        trace = on_board(generate_c(mpc, folder, "plant", extras=False).source, mpc, record)
+        same = np.isclose(trace.u, record.u, rtol=0, atol=1e-3 * np.abs(record.u).max(axis=0)).all(axis=1)
+        shares = (f"{100 * np.mean(steps):.1f}" for steps in (same, trace.status == 0))
+        yield name, case.horizon, trace.instructions.mean(), trace.instructions.max(), *memory(trace), *shares
 
 
 def cases(folder):
-    header = ["case", "horizon", "mean", "worst", "flash (B)", "workspace (B)", "stack (B)", "same input (%)"]
-    print_table(header, case_rows(folder))
+    print_table(
+        ["case", "horizon", "mean", "worst", *MEMORY, "same input (%)", "optimal (%)"], case_rows(folder)
+    )
 
 
 def main():

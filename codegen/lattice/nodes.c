@@ -16,14 +16,19 @@ static void mimpc_offer(mimpc_workspace *ws, const mimpc_real *x, mimpc_real cos
     }
 }
 
-/* Offer a point at the foot of the tree. Dual terms cancel only roughly, so they are left out of its cost. */
-static MIMPC_INLINE void mimpc_offer_leaf(mimpc_workspace *ws, const mimpc_real *x, mimpc_real cost, bool has_duals)
+/* Offer a point at the foot of the tree, which follows the trunk up to the fork. */
+static MIMPC_INLINE void mimpc_offer_leaf(
+    mimpc_workspace *ws, const mimpc_real *x, int fork, mimpc_real cost, bool has_duals)
 {
 #if HAS_ADMM
-    mimpc_offer(ws, x, has_duals ? mimpc_cost(ws, x, MIMPC_N) : cost);
-#else
-    mimpc_offer(ws, x, cost);
+    if (has_duals) { /* their terms cancel only roughly */
+        cost = 0.0;
+        for (int i = 0; i < MIMPC_N; ++i) {
+            cost += mimpc_plain_cost(ws, i, i <= fork ? ws->trunk_centre[i] : ws->path_centre[i], x[i]);
+        }
+    }
 #endif
+    mimpc_offer(ws, x, cost);
 }
 
 /* Set x_i to the allowed level nearest the target, or without one to the cheapest. False if there is none. */
@@ -119,7 +124,7 @@ static int mimpc_dive(mimpc_workspace *ws, mimpc_real cost, bool has_duals)
         cost += mimpc_level_cost(ws, i, &terms, ws->trunk[i], has_duals);
         ws->trunk_cost[i + 1] = cost;
     }
-    mimpc_offer_leaf(ws, ws->trunk, cost, has_duals);
+    mimpc_offer_leaf(ws, ws->trunk, MIMPC_N, cost, has_duals);
     return MIMPC_N;
 }
 
@@ -168,7 +173,7 @@ static MIMPC_INLINE void mimpc_keep_trunk(mimpc_workspace *ws, int length, bool 
 }
 
 /* The terms of variable i on the path in x. */
-static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int i, bool has_duals)
+static MIMPC_INLINE mimpc_terms mimpc_path_terms(mimpc_workspace *ws, int i, bool has_duals)
 {
     const mimpc_real *row = &mimpc_L[mimpc_triangle(i)];
     mimpc_real centre = ws->trunk_centre[i];
@@ -189,6 +194,7 @@ static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int 
     mimpc_terms terms = mimpc_level_terms(ws, ws->x, i, centre);
 #if HAS_ADMM
     if (has_duals) {
+        ws->path_centre[i] = centre;
         mimpc_add_duals(ws, ws->frame, ws->x, i, &terms);
     }
 #endif
@@ -198,7 +204,7 @@ static MIMPC_INLINE mimpc_terms mimpc_path_terms(const mimpc_workspace *ws, int 
 /* Make the node its cheapest child, which fixes x_i, and open the others, the dearest lowest.
  * False if no child can beat the cutoff. */
 static MIMPC_INLINE bool mimpc_expand(
-    const mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, bool has_duals)
+    mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, bool has_duals)
 {
     const mimpc_terms terms = mimpc_path_terms(ws, i, has_duals);
     const mimpc_open_node *first = *top;
@@ -251,7 +257,7 @@ static MIMPC_INLINE bool mimpc_visit(
     if (i + 1 < MIMPC_N) {
         return mimpc_expand(ws, node, top, i + 1, has_duals);
     }
-    mimpc_offer_leaf(ws, ws->x, node->cost, has_duals);
+    mimpc_offer_leaf(ws, ws->x, ws->fork, node->cost, has_duals);
     return false;
 }
 

@@ -12,6 +12,7 @@
     mimpc_real centre[MIMPC_N];
     mimpc_real x[MIMPC_N];
     mimpc_real deviation[MIMPC_N];
+    mimpc_real path_centre[MIMPC_N];
     mimpc_real trunk[MIMPC_N];
     mimpc_real trunk_centre[MIMPC_N];
     mimpc_real trunk_cost[MIMPC_N + 1];

@@ -7,6 +7,7 @@ stays quick, and prints through ``mimpc.cli._console``.
 from collections.abc import Callable
 
 from mimpc.cli._cases import cases
+from mimpc.cli._codegen import codegen
 from mimpc.cli._hil import hil
 from mimpc.cli._init import init
 from mimpc.cli._plan import plan
@@ -20,6 +21,7 @@ COMMANDS: list[Callable[..., None]] = [
     cases,
     init,
     tune,
+    codegen,
     hil,
     tail,
     solve,
