@@ -6,6 +6,7 @@ matrix row that they touch must come from ``zeros`` or ``padded``. Each function
 its definition, and is what runs under ``NUMBA_DISABLE_JIT=1``.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def whole_blocks(size: int) -> int:
 def zeros(*shape: int) -> Vec:
     """Return zeros whose last axis is padded to whole blocks, aligned to a cache line."""
     padded_shape = (*shape[:-1], whole_blocks(shape[-1]))
-    size = int(np.prod(padded_shape))
+    size = math.prod(padded_shape)
     memory = np.zeros(size + LANES)
     first = (-memory.ctypes.data // 8) % LANES
     return memory[first : first + size].reshape(padded_shape)

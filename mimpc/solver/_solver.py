@@ -1,7 +1,6 @@
 """The solver object: set up once, then update and solve."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cached_property
@@ -14,7 +13,8 @@ from mimpc._simd import zeros
 from mimpc._struct import Call, scalar_reader, scalar_view
 from mimpc.problem._checks import as_limit, check_order
 from mimpc.problem._miqp import MIQP
-from mimpc.solver._engine import choose_engine
+from mimpc.solver._deadline import Deadline
+from mimpc.solver._engine import advance, choose_engine
 from mimpc.solver._exchange import BAD_GUESS, FEASIBLE, PAUSED, UNKNOWN
 from mimpc.solver._result import Result, Status
 from mimpc.solver._settings import Settings
@@ -152,19 +152,14 @@ class Solver:
 
     def _finish(self, progress: Callable[[Result], None] | None = None) -> int:
         """Carry on with a search that returned PAUSED, and return its status."""
-        now = time.perf_counter()
-        limit = self.settings.time_limit
-        deadline, next_report = math.inf if limit is None else now + limit, now + _PROGRESS_INTERVAL
-        slices = self._engine.finish(lambda: deadline - time.perf_counter())
-        while now < deadline:
-            try:
-                next(slices)
-            except StopIteration as finished:
-                return int(finished.value)
-            now = time.perf_counter()
-            if progress is not None and now >= next_report:
+        deadline, report = Deadline(self.settings.time_limit), Deadline(_PROGRESS_INTERVAL)
+        slices = self._engine.finish(deadline)
+        while deadline.left() > 0:
+            if (code := advance(slices)) != PAUSED:
+                return code
+            if progress is not None and report.left() <= 0:
                 progress(self._result(self._unfinished()))
-                next_report = now + _PROGRESS_INTERVAL
+                report = Deadline(_PROGRESS_INTERVAL)
         return self._unfinished()
 
     def _unfinished(self) -> int:

@@ -14,6 +14,7 @@ from mimpc.solver._dense._relaxation import Dense
 from mimpc.solver._tree._node import Node
 
 PROXIMAL = 1e-7  # the proximal weight, as a share of the cost's own curvature or slope
+_QUADRATIC, _LEAST_PIVOT = 1e-4, 1e-12
 _OPENING_ITERATIONS = 8
 _ROWS_LIFETIME = 4
 
@@ -70,7 +71,7 @@ def build_admm(problem: MIQP, P: Mat, A: Mat, node: Node, rho: float | None) -> 
 def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float) -> ActiveSet:
     n, m, model = problem.n, problem.m, node.model
     first_row, size = whole_blocks(n), model.size[:n]
-    weight = _proximal_weights(P, proximal * _cost_scales(problem, node))
+    weight = _proximal_weights(P, _cost_scales(problem, node), proximal)
     lower = np.linalg.cholesky(P + np.diag(weight))
     factor = Factor(
         n=n,
@@ -109,11 +110,15 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
     )
 
 
-def _proximal_weights(P: Mat, candidate: Vec) -> Vec:
-    """Give the candidate weight only to the variables that a pivoted Cholesky factorisation leaves over."""
-    scaled = P / np.sqrt(np.outer(candidate, candidate))
+def _proximal_weights(P: Mat, scales: Vec, proximal: float) -> Vec:
+    """Give a weight only to the variables that a pivoted Cholesky factorisation leaves over.
+
+    Where the cost is mostly quadratic, even a small pivot is kept: proximal steps would crawl along it.
+    """
+    weight = proximal * scales
+    least_pivot = np.where(P.diagonal() > _QUADRATIC * scales, _LEAST_PIVOT * scales, weight)
+    scaled = P / np.sqrt(np.outer(least_pivot, least_pivot))
     _, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=1.0)
-    weight = candidate.copy()
     if scaled.diagonal().max() > 1.0:
         weight[pivots[:rank] - 1] = 0.0
     return weight

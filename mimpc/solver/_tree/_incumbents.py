@@ -65,7 +65,7 @@ def offer(tree: Tree) -> None:
     for j in range(model.n):
         magnitude += abs(exchange.q[j] * x[j])
         exchange.x[j] = x[j] + 0.0  # no negative zero
-    exchange.objective, tree.rounding = objective, 1e-11 * magnitude
+    exchange.objective, tree.rounding = objective, 1e-12 * magnitude
     tree.cutoff = cutoff_for(tree.budget, objective, tree.rounding)
 
 

@@ -85,6 +85,9 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
     capacity = 2 * model.integer_count + 8
     if model.integer_count:
         capacity = max(min(capacity, 8 * _POOL_BYTES // (16 * n)), min(_POOL_BYTES // (16 * n), 2**17))
+        widths = (model.ub[:n] - model.lb[:n])[problem.integer]
+        choices = np.maximum(np.diff(model.level_start)[problem.integer], widths + 1)
+        capacity = int(min(capacity, 8 + 2 * 2 ** min(np.log2(np.maximum(choices, 1)).sum(), 30)))
     row = np.repeat(np.arange(m), np.diff(model.A.row_start))
     reach = np.abs(model.A.value) * model.size[model.A.column]
     integer_reach = np.bincount(row, reach * problem.integer[model.A.column], m)
