@@ -65,8 +65,10 @@
 
 #include "tree/incumbents.c"
 
+#if HAS_INTEGERS
 #include "tree/branching.c"
 
+#endif
 #include "tree/search.c"
 #endif
 

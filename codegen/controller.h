@@ -14,7 +14,7 @@ typedef enum {
     MIMPC_OPTIMAL = 0,      /* the plan is proven best, within the gap and the rounding error */
     MIMPC_FEASIBLE = 1,     /* there is a plan, but a budget or the precision ran out before the proof */
     MIMPC_INFEASIBLE = 2,   /* no plan keeps the hard limits */
-    MIMPC_UNBOUNDED = 3,    /* reserved: a cost without a lower limit ends as one of the others */
+    MIMPC_UNBOUNDED = 3,    /* never returned: such a controller is not exported */
     MIMPC_UNKNOWN = 4,      /* a budget or the precision ran out before any plan, or a value is too large */
     MIMPC_INVALID_INPUT = 6 /* a NaN, an infinity, or a value that is not allowed */
 } mimpc_status;

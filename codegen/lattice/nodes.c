@@ -81,7 +81,7 @@ static MIMPC_INLINE int mimpc_follow_guess(mimpc_workspace *ws)
 #endif
     for (int i = 0; i < MIMPC_N; ++i) {
         const mimpc_real *guess = &ws->solution[mimpc_next[i]];
-        mimpc_real centre = ws->centre[i], value = *guess;
+        mimpc_real centre = ws->centre[i];
 #if IS_UNROLLED
         MIMPC_UNROLL
         for (int j = 0; j < i; ++j) {
@@ -94,13 +94,16 @@ static MIMPC_INLINE int mimpc_follow_guess(mimpc_workspace *ws)
         if (!mimpc_choose_level(ws, ws->trunk, i, centre, guess, false)) {
             return i;
         }
-        value = ws->trunk[i];
+        const mimpc_real value = ws->trunk[i];
 #elif HAS_STEP_ROWS
+        mimpc_real value = *guess;
         const mimpc_terms terms = mimpc_level_terms(ws, ws->trunk, i, centre);
         if (!mimpc_allows(ws, i, &terms, value)) {
             (void)mimpc_choose_level(ws, ws->trunk, i, centre, guess, false); /* holding is always allowed */
             value = ws->trunk[i];
         }
+#else
+        const mimpc_real value = *guess;
 #endif
         cost += mimpc_plain_cost(ws, i, centre, value);
         ws->trunk[i] = value;

@@ -6,7 +6,7 @@ import operator
 import numpy as np
 
 from mimpc._arrays import Mat, Vec
-from mimpc.codegen._offset import describe_offset
+from mimpc.codegen._squares import describe_offset
 from mimpc.codegen._program import Program, lower_columns, lower_rows
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
