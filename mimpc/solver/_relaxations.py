@@ -61,8 +61,7 @@ def _is_for_sparse_solvers(problem: MIQP, settings: Settings) -> bool:
         return settings.backend == "osqp"
     if entries > _MOST_DENSE or problem.n < _FEWEST_SPARSE:
         return entries > _MOST_DENSE
-    nonzeros = sum(M.nnz if sparse.issparse(M) else np.count_nonzero(M) for M in (problem.P, problem.A))
-    return bool(nonzeros <= _SPARSE_SHARE * entries)
+    return bool(sparse.csr_array(problem.P).nnz + sparse.csr_array(problem.A).nnz <= _SPARSE_SHARE * entries)
 
 
 def _admm_alone(lifting: "Lifting", settings: Settings) -> Relaxation:
@@ -86,8 +85,8 @@ def _in_stages(lifting: "Lifting", settings: Settings) -> Relaxation:
     patience = int(np.clip(_STALL_WORK / work, 50, 500))
     splitting = build_splitting(problem, settings, lifting.sets, lifting.group, _CONIC_INTERVAL, patience)
     view, admm = NodeView(lifting, splitting.ancestors), Call(relax_admm, splitting)
-    # If the cost alone does not hold a variable, then as a rule a cone does, and the boxes would not do.
-    is_held = (problem.P.diagonal() > 0) | problem.integer
+    # If neither cost nor bounds hold a variable, then as a rule a cone does, and the boxes would not do.
+    is_held = (problem.P.diagonal() > 0) | problem.integer | np.isfinite(problem.ub - problem.lb)
     stages = Stages(
         node=node,
         splitting=splitting,

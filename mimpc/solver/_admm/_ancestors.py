@@ -26,9 +26,15 @@ def build_ancestors(node: Node) -> Ancestors:
     """Allocate the stack."""
     model = node.model
     capacity = min(2 * model.integer_count + 1, _DEEPEST)
-    widths = {"lo": model.integer_count, "hi": model.integer_count, "x": model.n, "reduced": model.n}
-    arrays = {name: zeros(capacity, width) for name, width in widths.items()}
-    return Ancestors(node=node, capacity=capacity, y=zeros(capacity, model.m), **arrays)
+    return Ancestors(
+        node=node,
+        capacity=capacity,
+        lo=zeros(capacity, model.integer_count),
+        hi=zeros(capacity, model.integer_count),
+        x=zeros(capacity, model.n),
+        y=zeros(capacity, model.m),
+        reduced=zeros(capacity, model.n),
+    )
 
 
 @kernel

@@ -4,8 +4,9 @@ With C the constraints whose duals may take any value, and R their weights in AD
 
     minimise |dx|^2 / 2 + gamma dy' inverse(R) dy / 2   subject to   P dx + C'dy = -r,
 
-where |dx|^2 is dx'R dx in (17) and dx'P dx in (25). Its multiplier s gives dx = L s and dy = R C s / gamma,
-with (P L + C'R C / gamma) s = -r, and L = inverse(R) P in (17) or L = I in (25). C holds the bounds of the
+where |dx|^2 is dx'D dx in (17), with D the scales of the cost, and dx'P dx in (25).
+Its multiplier s gives dx = L s and dy = R C s / gamma,
+with (P L + C'R C / gamma) s = -r, and L = inverse(D) P in (17) or L = I in (25). C holds the bounds of the
 boxed variables. If some variable is not boxed it also holds two-sided rows and balls (section VI).
 Where [P C'] lacks rank part of r remains, and ``certify`` gives no finite bound unless a limit absorbs it.
 """
@@ -40,7 +41,7 @@ def build_correction(
     m, n = A.shape
     rho, has_rows = admm.rho[:n], bool(not is_boxed.all() and is_row_boxed.any())
     row_weight = has_rows * is_row_boxed * admm.row_rho[:m] / GAMMA
-    L = P / rho[:, None] if is_euclidean else np.eye(n)
+    L = P / np.maximum(rho, P.diagonal())[:, None] if is_euclidean else np.eye(n)
     system = P @ L + np.diag(is_boxed * rho / GAMMA) + A.T @ (row_weight[:, None] * A)
     scale = np.sqrt(np.where(system.diagonal() > 0, system.diagonal(), rho))
     unit = 1 / np.outer(scale, scale)

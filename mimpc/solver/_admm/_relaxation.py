@@ -16,6 +16,7 @@ from mimpc.solver._tree._node import EMPTY, PENALISE, PENDING, REFINE, SOLVED, N
 
 IMBALANCE = 3.0  # the step changes when the residuals ask for more than this factor
 STEP_RANGE = 1e5
+NOISE = 1e-9  # of a certificate's largest entry
 
 
 class Splitting(Struct):
@@ -69,11 +70,18 @@ def read_duals(ws: Splitting) -> None:
 def change_proves_empty(ws: Splitting) -> bool:
     """In an infeasible node the changes of the duals tend to a certificate, (35)."""
     node = ws.node
-    make_dual_feasible(ws.sets)
     if ws.ray_correction.has_rows:
+        make_dual_feasible(ws.sets)
         add_product(ws.residual, node.model.A_transposed, node.y)
         correct_rows(ws.ray_correction, node, ws.residual)
-        make_dual_feasible(ws.sets)
+    # A variable without bounds would turn the least noise in one of its rows into an infinite term.
+    largest = 0.0
+    for r in range(node.model.m):
+        largest = max(largest, abs(node.y[r]) * ws.sets.row_size[r])
+    for r in range(node.model.m):
+        if abs(node.y[r]) * ws.sets.row_size[r] < NOISE * largest:
+            node.y[r] = 0.0
+    make_dual_feasible(ws.sets)
     return proves_empty(node, node.y)
 
 

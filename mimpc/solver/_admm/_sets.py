@@ -78,7 +78,8 @@ def is_within(sets: Sets, rows: Vec, first: int, tolerances: float, share: float
     node = sets.node
     pin_at_projection(sets, rows)
     for r in range(first, node.model.m):
-        allowed = tolerances * node.model.row_tolerance[r] + share * sets.row_size[r] + 1e-14 * abs(rows[r])
+        allowed = tolerances * node.model.row_tolerance[r] + share * sets.row_size[r]
+        allowed += min(1e-14 * abs(rows[r]), 1e-7)  # rounding, where a row is far larger than expected
         if not abs(rows[r] - clip(rows[r], node.row_lo[r], node.row_hi[r])) <= allowed:
             return False
     return True

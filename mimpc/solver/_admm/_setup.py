@@ -44,7 +44,9 @@ def build_splitting(
         interval=interval,
         patience=patience,
         row_dual=zeros(m),
-        **{name: zeros(n) for name in ("bound_dual", "residual", "corrected_x")},
+        bound_dual=zeros(n),
+        residual=zeros(n),
+        corrected_x=zeros(n),
     )
 
 

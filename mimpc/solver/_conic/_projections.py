@@ -34,7 +34,7 @@ def project_second_order(s: Vec, first: int, last: int) -> None:
 
 @kernel
 def project_l1(s: Vec, first: int, last: int, radius: float) -> None:
-    """Shrink by the t with sum max(|s| - t, 0) = radius. Newton's method reaches it in finitely many steps."""
+    """Shrink by the t with sum max(|s| - t, 0) = radius. Newton's method finds it exactly."""
     threshold = 0.0
     for _ in range(last - first):
         total, count = 0.0, 0

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import BoolVec, IntVec, Vec
-from mimpc.solver._conic._cones import L1_BALL, L2_BALL, SEMIDEFINITE
+from mimpc.solver._conic._cones import L1_BALL, L2_BALL, SECOND_ORDER, SEMIDEFINITE
 from mimpc.solver._served._view import NodeView
 
 
@@ -43,9 +43,11 @@ class Program:
 class ConicForm:
     """Holds every row that a node could need: equalities, upper limits, lower limits, then the cones."""
 
-    def __init__(self, view: NodeView) -> None:
+    def __init__(self, view: NodeView, boosts: Vec) -> None:
         self.view, n, m, cones = view, view.n, view.m, view.cones
-        self.blocks = [_block(*cone) for cone in zip(cones.kind, cones.last - cones.first, strict=True)]
+        self.blocks = [
+            _block(*cone) for cone in zip(cones.kind, cones.last - cones.first, boosts, strict=True)
+        ]
         every, nothing = sparse.eye_array(n + m, format="csr"), sparse.csr_array((0, 0))
         on_cones = sparse.block_diag([nothing, *(block.T for block in self.blocks)], format="csr")
         self.T = sparse.vstack([every, -every, every, on_cones @ every[n + np.flatnonzero(view.is_curved)]])
@@ -127,7 +129,21 @@ def _scaled(matrix: sparse.coo_array, row_scale: Vec, column_scale: Vec) -> spar
     return sparse.csc_matrix((values[is_entry], rows, starts), shape=(has_row.sum(), counts.size))
 
 
-def _block(kind: int, size: int) -> _Block:
+def balancing_boosts(view: NodeView, x: Vec) -> Vec:
+    """Return the factor for each second-order cone that makes s[0] + s[1] equal to s[0] - s[1] at x.
+
+    Dividing one and multiplying the other maps the cone onto itself. Without it, a constraint x^2 <= t
+    loses as many digits as t has.
+    """
+    cones, s = view.cones, view.A @ x + view.cones.h
+    has_two = (cones.kind == SECOND_ORDER) & (cones.last - cones.first > 2)
+    head, second = s[cones.first], s[cones.first + has_two] * has_two
+    floor = 1e-10 * np.abs(head) + 1e-300
+    boosts = np.sqrt(np.maximum(head + second, floor) / np.maximum(head - second, floor))
+    return np.where(np.abs(np.log10(boosts)) > 1, boosts, 1.0)
+
+
+def _block(kind: int, size: int, boost: float) -> _Block:
     identity = sparse.eye_array(size)
     if kind == L1_BALL:  # t >= |s| and radius >= sum t
         T = sparse.vstack([sparse.csr_array((1, size)), identity, -identity])
@@ -143,5 +159,8 @@ def _block(kind: int, size: int) -> _Block:
         cone, centre = clarabel.PSDTriangleConeT(order), 1.0 * (row == column)
     else:
         T = sparse.eye_array(size + 1, size, k=-1) if kind == L2_BALL else identity
+        if boost != 1:
+            cosh, sinh = (boost + 1 / boost) / 2, (boost - 1 / boost) / 2
+            T = sparse.block_diag([np.array([[cosh, -sinh], [-sinh, cosh]]), sparse.eye_array(size - 2)])
         cone, centre = clarabel.SecondOrderConeT(T.shape[0]), np.eye(1, T.shape[0])[0]
     return _Block(cone, T, sparse.csr_array((T.shape[0], 0)), centre * (kind == L2_BALL), centre)

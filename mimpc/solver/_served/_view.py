@@ -58,6 +58,10 @@ class NodeView:
         terms = terms[terms > 0]
         return float(terms[terms.size // 2]) if terms.size else 1.0
 
+    def cost_magnitude(self, x: Vec) -> float:
+        """Return the sum of the sizes of the cost's terms."""
+        return float(x @ (self.P @ x) / 2 + np.abs(self.q) @ np.abs(x) + self.node.model.cost_size)
+
     def iterations_left(self) -> int:
         return self.node.budget.max_iterations - self.node.exchange.iterations
 
