@@ -20,10 +20,11 @@ def ray_problem(problem: MIQP, exchange: Exchange, model: Model) -> MIQP:
     lb, ub = (np.where(np.isfinite(bound[:n]), 0.0, np.sign(bound[:n])) for bound in (model.lb, model.ub))
     l, u = (np.where(np.isfinite(limit[:m]), 0.0, limit[:m]) for limit in (exchange.l, exchange.u))
     curved = np.flatnonzero(problem.P.diagonal())
-    size, q = model.size[:n], exchange.q[:n]
+    size, q = model.size[:n], np.where(lb < ub, exchange.q[:n], 0.0)
+    q /= np.abs(q).max() or 1.0
     return MIQP(
         None,
-        np.where(lb < ub, q, 0.0) / (np.abs(q) @ (size * (lb < ub)) or 1.0),
+        q / (np.abs(q) @ size or 1.0),
         sparse.vstack([sparse.csr_array(problem.A), sparse.csr_array(problem.P)[curved]]),
         np.concatenate([l, np.zeros(curved.size)]),
         np.concatenate([u, np.zeros(curved.size)]),

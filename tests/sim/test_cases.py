@@ -54,7 +54,6 @@ def test_compensation_undoes_a_delay():
     assert late.switching_frequency_hz != pytest.approx(ideal.switching_frequency_hz, rel=0.05)
 
 
-@pytest.mark.xfail(strict=True, reason="the capped search gives 5.8 % at 275 Hz")
 def test_a_node_budget_costs_little():
     ideal, capped = shipped("npc_drive").metrics, drive(controller__solver={"max_nodes": 100}).metrics
     assert capped.nodes.max <= 100 < ideal.nodes.max

@@ -50,7 +50,10 @@ def draw_on_off(seed):
     k = rng.integers(2, 6)
     most, least = rng.uniform(0.5, 3, k), rng.uniform(-0.5, 0.4, k) * (rng.random(k) < 0.5)
     shared = rng.normal(size=(rng.integers(0, 3), 2 * k)) * np.repeat([1, rng.random() < 0.3], k)
-    P = np.diag(np.concatenate([rng.uniform(0, 3, k) * (rng.random(k) < 0.9), np.zeros(k)])) + shared.T @ shared
+    P = (
+        np.diag(np.concatenate([rng.uniform(0, 3, k) * (rng.random(k) < 0.9), np.zeros(k)]))
+        + shared.T @ shared
+    )
     q = np.concatenate([rng.normal(size=k), rng.uniform(-0.2, 2, k)])
     demands = np.hstack([rng.uniform(0, 1, (2, k)), np.zeros((2, k))])
     A = np.vstack([np.hstack([np.eye(k), -np.diag(most)]), np.hstack([np.eye(k), -np.diag(least)]), demands])
@@ -58,6 +61,26 @@ def draw_on_off(seed):
     u = np.concatenate([np.zeros(k), np.full(k + 2, np.inf)])
     lb, ub = np.concatenate([np.minimum(least, 0), np.zeros(k)]), np.concatenate([most, np.ones(k)])
     return MIQP(P, q, A, l, u, lb, ub, np.arange(2 * k) >= k)
+
+
+def draw_hybrid(seed):
+    """Two-mode control with the states as variables, loose big-M values and bounds that stand for none."""
+    rng = np.random.default_rng(seed)
+    steps, big, far = rng.integers(2, 5), 10.0 ** rng.integers(2, 7), rng.choice([10, 1e6, 1e12, np.inf])
+    modes, B, start = 0.7 * rng.normal(size=(2, 2, 2)), rng.normal(size=2), 2 * rng.normal(size=2)
+    n, rows = 4 * steps, []
+    for k in range(steps):
+        u, x, mode = np.eye(n)[4 * k], np.eye(n)[4 * k + 1 : 4 * k + 3], np.eye(n)[4 * k + 3]
+        last, known = (np.eye(n)[4 * k - 3 : 4 * k - 1], 0 * start) if k else (0 * x, start)
+        rows += [(last[0] - big * mode, -known[0]), (-last[0] + big * mode, big + known[0])]
+        for on, sign, i in itertools.product((0, 1), (-1, 1), (0, 1)):
+            error = x[i] - modes[on, i] @ last - B[i] * u
+            rows.append((sign * error + (2 * on - 1) * big * mode, on * big + sign * modes[on, i] @ known))
+    A, u = (np.array(part) for part in zip(*rows, strict=True))
+    weights = np.tile([rng.choice([0, 1e-3, 1]), 1, rng.choice([0, 1, 1e3]), 0], steps)
+    ub = np.tile([1, far, far, 1], steps)
+    q = np.tile([0, 0, 0, rng.choice([0, 0.5])], steps)
+    return MIQP(weights, q, A, None, u, ub * np.tile([-1, -1, -1, 0], steps), ub, range(3, n, 4))
 
 
 def rescale(problem, seed):

@@ -4,7 +4,7 @@ import math
 
 from mimpc._arrays import Vec
 from mimpc._jit import kernel
-from mimpc._simd import add_rows, copy, fill
+from mimpc._simd import add_rows, add_scaled, copy, fill
 from mimpc.solver._lattice._duals import clip, dual_value, fix_prefix
 from mimpc.solver._lattice._workspace import Lattice
 from mimpc.solver._penalty import (
@@ -18,6 +18,7 @@ from mimpc.solver._penalty import (
 
 BATCH = 3  # iterations between two looks at the dual value
 MAX_BATCHES = 16
+SWEEPS = 3
 STALLED = 0.03  # a batch must close this share of the gap to the incumbent
 
 
@@ -49,6 +50,25 @@ def iterate(ws: Lattice, linear: Vec, lo: Vec, hi: Vec, count: int) -> None:
 
 
 @kernel
+def descend_in_box(ws: Lattice, y: Vec) -> None:
+    """Improve ``relaxed`` one variable at a time, and set y to what the bounds then hold back.
+
+    From y = 0, a cost that pulls hard would first load the rows' duals, which take long to unwind.
+    """
+    n, x, slope = ws.n, ws.relaxed, ws.work
+    copy(slope, ws.gradient, n)
+    add_rows(slope, x, ws.P, 0, n, 0, n)
+    for _ in range(SWEEPS):
+        for i in range(n):
+            curvature = ws.P[i, i] + 2.0 * ws.shift[i]
+            free = x[i] - (slope[i] + 2.0 * ws.shift[i] * x[i]) / curvature
+            held = clip(free, ws.lo[i], ws.hi[i])
+            if held != x[i]:
+                add_scaled(slope, held - x[i], ws.P[i], 0, n)
+            x[i], y[i] = held, curvature * (free - held)
+
+
+@kernel
 def relax(ws: Lattice, depth: int, frame: int) -> None:
     """Improve the current frame's y for the subtree at ``depth``, and store it in ``frame``."""
     fix_prefix(ws, depth)
@@ -63,6 +83,9 @@ def relax(ws: Lattice, depth: int, frame: int) -> None:
         for j in range(depth, i + 1):
             ws.relaxed[i] += ws.L_inverse[i, j] * ws.work[j]
         ws.relaxed[i] = clip(ws.relaxed[i], ws.lo[i], ws.hi[i])
+    if depth == 0:
+        descend_in_box(ws, y)
+    for i in range(depth, n):
         ws.v[i] = ws.relaxed[i] + y[i] / ws.rho[i]
     copy(ws.row_v, ws.row_prefix, m)
     add_rows(ws.row_v, ws.relaxed, ws.A_transposed, depth, n, 0, m)
@@ -79,7 +102,7 @@ def relax(ws: Lattice, depth: int, frame: int) -> None:
         if bound >= ws.cutoff and ws.budget.early_termination:
             ws.exchange.early_terminations += 1
             return
-        gap = abs(ws.cutoff - bound) if ws.cutoff < math.inf else ws.far_gap
+        gap = max(abs(ws.cutoff - bound) if ws.cutoff < math.inf else 0.0, ws.far_gap)
         if abs(bound - previous) <= STALLED * gap and (batch > 0 or bound >= previous):
             return
 

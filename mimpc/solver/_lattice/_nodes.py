@@ -38,7 +38,7 @@ def dive(ws: Lattice, x: Vec, cost: float, follows_target: bool) -> int:
     for i in range(ws.n):
         centre, constant, lo, hi = level_terms(ws, frame, x, i)
         cost += constant
-        first, chosen, least = top, -1, math.inf
+        chosen, least = -1, math.inf
         for k in range(ws.level_start[i], ws.level_start[i + 1]):
             value = ws.levels[k]
             if lo - ws.tolerance[i] <= value <= hi + ws.tolerance[i]:
@@ -51,8 +51,6 @@ def dive(ws: Lattice, x: Vec, cost: float, follows_target: bool) -> int:
             x[i], cost = ws.open_value[chosen], ws.open_cost[chosen]
             top -= 1
             push(ws, chosen, i, ws.open_value[top], ws.open_cost[top])
-            for at in range(first, top):
-                ws.open_regret[at] = ws.open_cost[at] - cost
         elif ws.level_start[i] == ws.level_start[i + 1] and lo <= hi + ws.tolerance[i]:
             x[i] = slack_value(ws, i, lo, hi)
             cost += level_cost(ws, frame, i, centre, x[i])
@@ -64,28 +62,21 @@ def dive(ws: Lattice, x: Vec, cost: float, follows_target: bool) -> int:
 
 @kernel
 def keep_trunk(ws: Lattice, end: int) -> None:
-    """Open the branches of the last dive, so that the one that costs least against it comes first.
+    """Open the branches of the last dive, so that the one with the lowest bound comes first.
 
     Plain depth-first order would spend a small budget on the last stages, which are never applied.
     """
     size = 0
     for at in range(end):
-        depth, value, cost, regret = (
-            ws.open_depth[at],
-            ws.open_value[at],
-            ws.open_cost[at],
-            ws.open_regret[at],
-        )
+        depth, value, cost = ws.open_depth[at], ws.open_value[at], ws.open_cost[at]
         if cost >= ws.cutoff:
             ws.closed_bound = min(ws.closed_bound, cost)
             continue
         slot = size
-        while slot > 0 and ws.open_regret[slot - 1] < regret:
+        while slot > 0 and ws.open_cost[slot - 1] < cost:
             push(ws, slot, ws.open_depth[slot - 1], ws.open_value[slot - 1], ws.open_cost[slot - 1])
-            ws.open_regret[slot] = ws.open_regret[slot - 1]
             slot -= 1
         push(ws, slot, depth, value, cost)
-        ws.open_regret[slot] = regret
         size += 1
     ws.open_size = ws.trunk_size = size
 

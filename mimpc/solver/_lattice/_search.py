@@ -17,7 +17,7 @@ SMALLEST_SUBTREE = 5  # variables; below this, enumeration is cheaper than ADMM
 
 @kernel
 def load(ws: Lattice) -> bool:
-    """Take this solve's vectors; rows of one variable become bounds. Return False if limits cross."""
+    """Take this solve's vectors; rows of one variable become bounds. Return False if one cannot hold."""
     exchange = ws.exchange
     size = ws.quadratic_size + abs(exchange.offset)
     for i in range(ws.n):
@@ -34,6 +34,8 @@ def load(ws: Lattice) -> bool:
         lo, hi = (l * scale, u * scale) if scale > 0.0 else (u * scale, l * scale)
         if r < ws.m:
             ws.row_lo[r], ws.row_hi[r] = lo, hi
+            if lo > ws.row_most[r] or hi < ws.row_least[r]:
+                return False
         elif i >= 0:
             ws.lo[i], ws.hi[i] = max(ws.lo[i], lo), min(ws.hi[i], hi)
             if ws.lo[i] > ws.hi[i] + ws.tolerance[i]:

@@ -75,7 +75,7 @@ def build_lattice(
     V = _reverse_cholesky(definite)
     D, L = V.diagonal() ** 2, V / V.diagonal()[:, None]
 
-    rows = _rows(problem.A[:, order], size)
+    rows = _rows(problem.A[:, order], lb, ub, size)
     A = rows["A"][:, :n]
     variable_rho, row_rho = _step_sizes(definite, A, rho)
     W = _triangular_inverse(
@@ -119,7 +119,7 @@ def build_lattice(
         **{name: zeros(n) for name in vectors.split()},
         **{f"row_{name}": zeros(m) for name in ("lo", "hi", "prefix", "v", "work")},
         **{f"frame_{name}": zeros(frames, n) for name in ("y", "centre", "slope", "constant")},
-        **{f"open_{name}": zeros(capacity) for name in ("value", "cost", "regret")},
+        **{f"open_{name}": zeros(capacity) for name in ("value", "cost")},
     )
 
 
@@ -178,7 +178,7 @@ def _step_sizes(P: Mat, A: Mat, rho: float | None) -> tuple[Vec, Vec]:
     return rho * diagonal, rho / (A**2 @ (1 / diagonal))
 
 
-def _rows(A: Mat, size: Vec) -> dict[str, Any]:
+def _rows(A: Mat, lb: Vec, ub: Vec, size: Vec) -> dict[str, Any]:
     """Return the workspace's row fields."""
     n = A.shape[1]
     lengths = np.count_nonzero(A, axis=1)
@@ -189,13 +189,17 @@ def _rows(A: Mat, size: Vec) -> dict[str, Any]:
     linking = A[source[:m]] * scale[:m, None]
     row, variable = np.nonzero((linking != 0) & (np.arange(n) < last[:m, None]))
     tolerance = np.full(n + 1, np.inf)  # the last entry takes the empty rows
-    np.minimum.at(tolerance, last, row_tolerances(np.abs(A[source]) @ size) * np.abs(scale))
+    row_tolerance = row_tolerances(np.abs(A[source]) @ size) * np.abs(scale)
+    np.minimum.at(tolerance, last, row_tolerance)
+    ends = [linking * np.where(linking != 0, bound, 0.0) for bound in (lb, ub)]
     return {
         "m": m,
         "row_count": len(A),
         "row_source": source.astype(np.int64),
         "row_scale": scale,
         "row_variable": last.astype(np.int64),
+        "row_least": np.minimum(*ends).sum(axis=1) - row_tolerance[:m],
+        "row_most": np.maximum(*ends).sum(axis=1) + row_tolerance[:m],
         "tolerance": np.where(np.isfinite(tolerance), tolerance, 0.0)[:n],
         "row_start": np.searchsorted(last[:m], np.arange(n + 1)).astype(np.int64),
         "entry_start": np.searchsorted(row, np.arange(m + 1)).astype(np.int64),

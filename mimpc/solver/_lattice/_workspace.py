@@ -36,6 +36,10 @@ class Lattice(Struct):
     row_source: IntVec  # the user's index of each
     row_scale: Vec
     row_variable: IntVec  # the last variable; -1 in an empty row
+    row_least: (
+        Vec  # and the most that each of the first m can be within the bounds, give or take its tolerance
+    )
+    row_most: Vec
     row_start: IntVec  # (n + 1): the rows that end at each variable
     entry_start: IntVec  # (m + 1): the entries of each row but its last
     entry_variable: IntVec
@@ -99,7 +103,6 @@ class Lattice(Struct):
     open_depth: IntVec
     open_value: Vec
     open_cost: Vec
-    open_regret: Vec
     cutoff: float = 0.0
     closed_bound: float = 0.0
     shallowest: int = 0  # the first variable that changed since ADMM last ran
