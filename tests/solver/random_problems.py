@@ -63,10 +63,15 @@ def draw_on_off(seed):
     return MIQP(P, q, A, l, u, lb, ub, np.arange(2 * k) >= k)
 
 
-def draw_hybrid(seed):
-    """Two-mode control with the states as variables, loose big-M values and bounds that stand for none."""
+def draw_hybrid(seed, tame=False):
+    """Two-mode control with the states as variables, loose big-M values and bounds that stand for none.
+
+    The tame form has the same optimum, with numbers that an interior-point solver can take.
+    """
     rng = np.random.default_rng(seed)
     steps, big, far = rng.integers(2, 5), 10.0 ** rng.integers(2, 7), rng.choice([10, 1e6, 1e12, np.inf])
+    if tame:
+        big, far = min(big, 1e3), far if far < 1e6 else np.inf
     modes, B, start = 0.7 * rng.normal(size=(2, 2, 2)), rng.normal(size=2), 2 * rng.normal(size=2)
     n, rows = 4 * steps, []
     for k in range(steps):

@@ -135,11 +135,8 @@ def _inner_node(problem: MIQP, lifted: MIQP, outer: Node) -> Node:
     l, u = np.concatenate([problem.l, *(-part for part in reach)]), np.concatenate([problem.u, *reach])
     model = build_model(_with_rows(problem, lifted.A, l, u))
     # The tree judges points by the same scales, which only the cones may reveal.
-    outer.model.size, outer.model.tolerance, outer.model.cost_size = (
-        model.size,
-        model.tolerance,
-        model.cost_size,
-    )
+    for scale in ("size", "tolerance", "cost_size", "cost_floor"):
+        setattr(outer.model, scale, getattr(model, scale))
     outer.model.row_tolerance[: problem.m] = model.row_tolerance[: problem.m]
     inner = build_node(outer.exchange, outer.budget, model)
     inner.lo, inner.hi, inner.x, inner.reduced = outer.lo, outer.hi, outer.x, outer.reduced

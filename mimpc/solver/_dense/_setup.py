@@ -15,6 +15,7 @@ from mimpc.solver._tree._node import Node
 
 PROXIMAL = 1e-7  # the proximal weight, as a share of the cost's own curvature or slope
 _QUADRATIC, _LEAST_PIVOT = 1e-4, 1e-12
+_BIG_M_SHARE = 1e-3  # of the proximal weight
 _OPENING_ITERATIONS = 8
 _ROWS_LIFETIME = 4
 
@@ -71,7 +72,11 @@ def build_admm(problem: MIQP, P: Mat, A: Mat, node: Node, rho: float | None) -> 
 def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float) -> ActiveSet:
     n, m, model = problem.n, problem.m, node.model
     first_row, size = whole_blocks(n), model.size[:n]
-    weight = _proximal_weights(P, _cost_scales(problem, node), proximal)
+    scales = _cost_scales(problem, node)
+    weight = np.maximum(
+        _proximal_weights(P, scales, proximal),
+        _BIG_M_SHARE * proximal * _big_m_curvatures(problem, A, scales) - P.diagonal(),
+    )
     lower = np.linalg.cholesky(P + np.diag(weight))
     factor = Factor(
         n=n,
@@ -122,3 +127,13 @@ def _proximal_weights(P: Mat, scales: Vec, proximal: float) -> Vec:
     if scaled.diagonal().max() > 1.0:
         weight[pivots[:rank] - 1] = 0.0
     return weight
+
+
+def _big_m_curvatures(problem: MIQP, A: Mat, scales: Vec) -> Vec:
+    """Return the curvature at which an integer weighs as much in its rows as the continuous variables do.
+
+    Far below it, the integer would hide them in rounding errors.
+    """
+    rest = A[:, ~problem.integer] ** 2 @ (1 / scales[~problem.integer])
+    shares = A[rest > 0] ** 2 / rest[rest > 0, None]
+    return np.asarray(shares.max(axis=0, initial=0.0) * problem.integer)

@@ -60,7 +60,7 @@ class NodeView:
 
     def cost_magnitude(self, x: Vec) -> float:
         """Return the sum of the sizes of the cost's terms."""
-        return float(x @ (self.P @ x) / 2 + np.abs(self.q) @ np.abs(x) + self.node.model.cost_size)
+        return float(x @ (self.P @ x) / 2 + np.abs(self.q) @ np.abs(x) + self.node.model.cost_floor)
 
     def iterations_left(self) -> int:
         return self.node.budget.max_iterations - self.node.exchange.iterations

@@ -41,7 +41,7 @@ def certify(node: Node, x: Vec, y: Vec) -> float:
     add_product(node.pull, model.A_transposed, y)
     curvature = 0.5 * dot(node.gradient, x, 0, n)
     node.objective = curvature + dot(q, x, 0, n) + node.exchange.offset
-    bound, magnitude = node.objective + dot(node.pull, x, 0, n), abs(curvature) + model.cost_size
+    bound, magnitude = node.objective + dot(node.pull, x, 0, n), abs(curvature) + model.cost_floor
     for r in range(model.m):
         if y[r] != 0.0:
             term = support(y[r], node.row_lo[r], node.row_hi[r])

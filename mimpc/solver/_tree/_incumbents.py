@@ -61,7 +61,7 @@ def offer(tree: Tree) -> None:
             return
     if tree.has_cones and not is_in_cones(tree):
         return
-    magnitude = abs(curvature) + abs(exchange.offset) + model.cost_size
+    magnitude = abs(curvature) + abs(exchange.offset) + model.cost_floor
     for j in range(model.n):
         magnitude += abs(exchange.q[j] * x[j])
         exchange.x[j] = x[j] + 0.0  # no negative zero

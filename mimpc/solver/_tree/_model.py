@@ -14,6 +14,8 @@ from mimpc.solver._sparse import Sparse, compress
 from mimpc.solver._tolerances import row_tolerances
 
 _HONEST_BOUND = 1e5  # a larger bound may stand for "none", so it says little about a variable's size
+_LARGEST_FLOOR = 1e3
+_SIZE_PASSES = 4
 
 
 class Model(Struct):
@@ -31,6 +33,7 @@ class Model(Struct):
     levels: Vec
     size: Vec  # the order of magnitude of each variable
     cost_size: float  # and of a small term of the cost
+    cost_floor: float  # the same for judging precision, capped since sizes may be far too large
     tolerance: Vec  # the violation allowed in each bound
     row_tolerance: Vec
 
@@ -49,6 +52,7 @@ def build_model(problem: MIQP) -> Model:
     tolerance = row_tolerances(size)
     np.minimum.at(tolerance, A.indices, 0.1 * np.repeat(row_tolerance, np.diff(A.indptr)) / magnitudes.data)
     terms = np.abs(problem.q) * size + problem.P.diagonal() * size**2
+    cost_size = float(np.quantile(terms[terms > 0], 0.25, method="lower")) if terms.any() else 1.0
     return Model(
         n=n,
         m=problem.m,
@@ -63,7 +67,8 @@ def build_model(problem: MIQP) -> Model:
         level_start=np.concatenate([[0], np.cumsum(counts)]),
         levels=np.concatenate([np.zeros(0), *(problem.levels[j] for j in sorted(problem.levels))]),
         size=padded(size),
-        cost_size=float(np.quantile(terms[terms > 0], 0.25, method="lower")) if terms.any() else 1.0,
+        cost_size=cost_size,
+        cost_floor=min(cost_size, _LARGEST_FLOOR),
         tolerance=padded(np.maximum(tolerance, 1e-15 * size)),
         row_tolerance=padded(row_tolerance),
     )
@@ -76,14 +81,21 @@ def _variable_sizes(problem: MIQP, magnitudes: sparse.csr_array, lb: Vec, ub: Ve
     size = np.where(is_known, reach, 0.0)
     limits = np.abs([problem.l, problem.u])
     limits = np.where(np.isfinite(limits), limits, 0.0).max(axis=0)
+    # A row with integers may be a big-M row, whose limit and integer terms say little: ask those last.
+    is_mixed = magnitudes @ problem.integer > 0
     row, column = magnitudes.tocoo().coords
-    for _ in range(3):
-        row_size = np.maximum(limits, magnitudes @ size)
-        tells = ~is_known[column] & (row_size[row] > 0)
-        logs = np.bincount(column[tells], np.log(row_size[row[tells]] / magnitudes.data[tells]), problem.n)
-        counts = np.bincount(column[tells], minlength=problem.n)
-        size = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), size)
-        is_known |= counts > 0
+    for trusts_all in (False, True):
+        for _ in range(_SIZE_PASSES):
+            row_size = np.maximum(
+                limits * (trusts_all | ~is_mixed), magnitudes @ (size * (trusts_all | ~problem.integer))
+            )
+            tells = ~is_known[column] & (row_size[row] > 0)
+            logs = np.bincount(
+                column[tells], np.log(row_size[row[tells]] / magnitudes.data[tells]), problem.n
+            )
+            counts = np.bincount(column[tells], minlength=problem.n)
+            size = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), size)
+            is_known |= counts > 0
     curvature = problem.P.diagonal()
     size = np.where(
         ~is_known & (curvature > 0), np.abs(problem.q) / np.where(curvature > 0, curvature, 1), size
