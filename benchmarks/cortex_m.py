@@ -104,7 +104,7 @@ def hard_trace(horizon, nodes, iterations, folder):
 
 def ceiling(n, p, nodes, iterations):
     """The bound of docs/generated-c.md, for n variables and p parameters."""
-    return 500 + n * (6 * p + 70 * n + 600) + nodes * (200 + 20 * n) + iterations * n * (10 * n + 300)
+    return 500 + n * (6 * p + 100 * n + 600) + nodes * (200 + 20 * n) + iterations * n * (10 * n + 300)
 
 
 def budget_rows(folder):

@@ -36,6 +36,32 @@ static void mimpc_iterate(
     }
 }
 
+/* Improve the root's point one variable at a time, and set y to what the bounds then hold back.
+ * From y = 0, a cost that pulls hard would first load the rows' duals, which take long to unwind. */
+static void mimpc_descend_in_box(mimpc_workspace *ws)
+{
+    mimpc_real *x = ws->relaxed, *stress = ws->work; /* D (L x - centre) */
+    for (int i = 0; i < MIMPC_N; ++i) {
+        stress[i] = 2.0 * mimpc_half_D[i] * (x[i] + mimpc_dot(&mimpc_L[mimpc_triangle(i)], x, i) - ws->centre[i]);
+    }
+    for (int sweep = 0; sweep < MIMPC_SWEEPS; ++sweep) {
+        for (int i = 0; i < MIMPC_N; ++i) {
+            const mimpc_real *column = mimpc_L_column(ws, i);
+            const mimpc_real slope = stress[i] + mimpc_dot(column, &stress[i + 1], MIMPC_N - 1 - i);
+            const mimpc_real loose = x[i] - slope / mimpc_curvature[i];
+            const mimpc_real held = mimpc_clip(loose, ws->lo[i], ws->hi[i]), twice = 2.0 * (held - x[i]);
+            if (twice != 0.0) {
+                stress[i] += twice * mimpc_half_D[i];
+                for (int j = i + 1; j < MIMPC_N; ++j) {
+                    stress[j] += twice * mimpc_half_D[j] * column[j - i - 1];
+                }
+            }
+            x[i] = held;
+            ws->frame_y[0][i] = mimpc_curvature[i] * (loose - held);
+        }
+    }
+}
+
 /* Start from the frame's y and the minimiser of its Lagrangian, clipped to the box. */
 static void mimpc_start_from_frame(mimpc_workspace *ws, int frame)
 {
@@ -44,6 +70,11 @@ static void mimpc_start_from_frame(mimpc_workspace *ws, int frame)
         const mimpc_real before = mimpc_dot(&mimpc_L[mimpc_triangle(i) + depth], &ws->work[depth], i - depth);
         ws->work[i] = ws->prefix_centre[i] - ws->frame_pull[frame][i] - before;
         ws->relaxed[i] = mimpc_clip(ws->work[i], ws->lo[i], ws->hi[i]);
+    }
+    if (depth == 0) {
+        mimpc_descend_in_box(ws);
+    }
+    for (int i = depth; i < MIMPC_N; ++i) {
         ws->v[i] = ws->relaxed[i] + ws->frame_y[frame][i] / mimpc_rho[i];
     }
 #if HAS_LINKS
@@ -73,7 +104,6 @@ static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame, int bat
     mimpc_real bound = 0.0;
     mimpc_fix_prefix(ws, depth);
     if (frame == 0) {
-        mimpc_clear(ws->frame_y[0], MIMPC_N);
         mimpc_clear(ws->frame_pull[0], MIMPC_N);
 #if HAS_LINKS
         mimpc_clear(ws->frame_row_y[0], MIMPC_M);
@@ -97,7 +127,7 @@ static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame, int bat
             break;
         }
 #endif
-        const mimpc_real gap = ws->cutoff < HUGE_VAL ? fabs(ws->cutoff - bound) : mimpc_far_gap;
+        const mimpc_real gap = mimpc_max(ws->cutoff < HUGE_VAL ? fabs(ws->cutoff - bound) : 0.0, mimpc_least_gap);
         if (fabs(bound - previous) <= MIMPC_STALLED * gap && (batch > 0 || bound >= previous)) {
             break;
         }

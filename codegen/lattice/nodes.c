@@ -75,7 +75,7 @@ static MIMPC_INLINE mimpc_terms mimpc_trunk_terms(const mimpc_workspace *ws, int
 /* Lay the trunk along the last plan, shifted by one step, and return how far it gets. */
 static MIMPC_INLINE int mimpc_follow_guess(mimpc_workspace *ws)
 {
-    mimpc_real cost = ws->trunk_cost[0] = 0.0;
+    mimpc_real cost = 0.0;
 #if IS_UNROLLED
     MIMPC_UNROLL
 #endif
@@ -105,10 +105,10 @@ static MIMPC_INLINE int mimpc_follow_guess(mimpc_workspace *ws)
 #else
         const mimpc_real value = *guess;
 #endif
-        cost += mimpc_plain_cost(ws, i, centre, value);
         ws->trunk[i] = value;
         ws->trunk_centre[i] = centre;
-        ws->trunk_cost[i + 1] = cost;
+        ws->trunk_cost[i] = cost;
+        cost += mimpc_plain_cost(ws, i, centre, value);
     }
     mimpc_offer(ws, ws->trunk, cost);
     return MIMPC_N;
@@ -117,32 +117,28 @@ static MIMPC_INLINE int mimpc_follow_guess(mimpc_workspace *ws)
 /* Lay the trunk along the cheapest levels, from a root with this bound, and return how far it gets. */
 static int mimpc_dive(mimpc_workspace *ws, mimpc_real cost, bool has_duals)
 {
-    ws->trunk_cost[0] = cost;
     for (int i = 0; i < MIMPC_N; ++i) {
+        ws->trunk_cost[i] = cost;
         ws->trunk_centre[i] = ws->centre[i] - mimpc_dot(&mimpc_L[mimpc_triangle(i)], ws->trunk, i);
         if (!mimpc_choose_level(ws, ws->trunk, i, ws->trunk_centre[i], NULL, has_duals)) {
             return i;
         }
         const mimpc_terms terms = mimpc_trunk_terms(ws, i, has_duals);
         cost += mimpc_level_cost(ws, i, &terms, ws->trunk[i], has_duals);
-        ws->trunk_cost[i + 1] = cost;
     }
     mimpc_offer_leaf(ws, ws->trunk, MIMPC_N, cost, has_duals);
     return MIMPC_N;
 }
 
-/* Open a branch off the trunk. The one that costs least against the trunk comes first: plain depth-first
- * order would spend a small budget on the last stages, which are never applied. */
-static void mimpc_open_branch(mimpc_workspace *ws, int i, mimpc_real value, mimpc_real cost)
+/* Open a branch off the trunk. The lowest bound comes first: plain depth-first order would spend a small
+ * budget on the last stages, which are never applied. */
+static MIMPC_INLINE void mimpc_open_branch(mimpc_workspace *ws, int i, mimpc_real value, mimpc_real cost)
 {
-    const mimpc_real regret = cost - ws->trunk_cost[i + 1];
-    int slot = ws->open_size++;
-    for (; slot > 0 && ws->regret[slot - 1] < regret; --slot) {
-        ws->open[slot] = ws->open[slot - 1];
-        ws->regret[slot] = ws->regret[slot - 1];
+    mimpc_open_node *slot = &ws->open[ws->open_size++];
+    for (; slot > ws->open && slot[-1].cost < cost; --slot) {
+        slot[0] = slot[-1];
     }
-    ws->open[slot] = (mimpc_open_node){cost, value, i};
-    ws->regret[slot] = regret;
+    *slot = (mimpc_open_node){cost, value, i};
 }
 
 /* Open the levels of variable i that the trunk did not take. */

@@ -80,7 +80,7 @@ static void mimpc_add_row(const mimpc_workspace *ws, int r, mimpc_real weight, m
 }
 
 #if HAS_GENERAL_ROWS
-/* Take this step's limits; rows of one variable become bounds. False if limits cross. */
+/* Take this step's limits; rows of one variable become bounds. False if one cannot hold. */
 static bool mimpc_load(mimpc_workspace *ws)
 {
     mimpc_copy(ws->lo, mimpc_lb, MIMPC_N);
@@ -93,7 +93,15 @@ static bool mimpc_load(mimpc_workspace *ws)
         if (!(lo <= hi) || (i < 0 && (lo > MIMPC_EMPTY_ROW_TOLERANCE || hi < -MIMPC_EMPTY_ROW_TOLERANCE))) {
             return false;
         }
-        if (i >= 0 && r >= mimpc_first_row(ws, MIMPC_N)) {
+#if HAS_LINKS
+        if (r < mimpc_first_row(ws, MIMPC_N)) {
+            if (lo > mimpc_row_most[r] || hi < mimpc_row_least[r]) {
+                return false;
+            }
+            continue;
+        }
+#endif
+        if (i >= 0) {
             ws->lo[i] = mimpc_max(ws->lo[i], lo);
             ws->hi[i] = mimpc_min(ws->hi[i], hi);
             if (ws->lo[i] > ws->hi[i] + mimpc_tolerance[i]) {

@@ -15,9 +15,8 @@
     mimpc_real path_centre[MIMPC_N];
     mimpc_real trunk[MIMPC_N];
     mimpc_real trunk_centre[MIMPC_N];
-    mimpc_real trunk_cost[MIMPC_N + 1];
+    mimpc_real trunk_cost[MIMPC_N];
     mimpc_open_node open[MIMPC_OPEN_NODES];
-    mimpc_real regret[MIMPC_BRANCHES];
     mimpc_real lo[MIMPC_N];
     mimpc_real hi[MIMPC_N];
     mimpc_real row_lo[MIMPC_ROWS];

@@ -155,7 +155,11 @@ static mimpc_status mimpc_search(mimpc_workspace *ws)
         ws->is_first = false;
         is_busy = mimpc_absorb(ws, is_empty);
     }
+#if IS_SINGLE
+    mimpc_real bound = mimpc_min(ws->closed_bound, ws->cutoff); /* any more could be rounding */
+#else
     mimpc_real bound = ws->closed_bound;
+#endif
     for (int at = 0; at < ws->open_size; ++at) {
         bound = mimpc_min(bound, ws->open[at].bound);
     }

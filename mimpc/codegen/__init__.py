@@ -2,5 +2,6 @@
 
 from mimpc.codegen._compiled import CompiledMPC
 from mimpc.codegen._generate import GeneratedCode, generate_c
+from mimpc.codegen._precision import PrecisionWarning
 
-__all__ = ["CompiledMPC", "GeneratedCode", "generate_c"]
+__all__ = ["CompiledMPC", "GeneratedCode", "PrecisionWarning", "generate_c"]

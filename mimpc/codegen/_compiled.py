@@ -81,7 +81,7 @@ class CompiledMPC:
         disturbance: ArrayLike | None = None,
         model_index: int | None = None,
     ) -> Step:
-        """Return the next input. ``x``, ``reference``, ``disturbance`` and ``model_index`` are as in `MPC.step`."""
+        """As `MPC.step`, with the same ``x``, ``reference``, ``disturbance`` and ``model_index``."""
         self._feed.write(x, reference, disturbance, model_index)
         if self._raises and not np.isfinite(self._io.given).all():
             self._feed.raise_invalid()

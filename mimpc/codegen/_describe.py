@@ -17,6 +17,7 @@ from mimpc.solver import Settings, _penalty
 
 MAX_VARIABLES = 1000
 _MAX_COUNT = 2_000_000_000  # of nodes or iterations; an int32_t holds it, plus an allowance
+_LEAST_SINGLE_WEIGHT = 1e-20
 _MAX_UNROLLED = 32
 
 
@@ -25,7 +26,7 @@ def describe(mpc: MPC, precision: Precision) -> Program:
     if not isinstance(mpc, MPC):
         raise TypeError(f"mpc must be an MPC, found {type(mpc).__name__}")
     data, settings = mpc.parametric, mpc.settings
-    _check_exportable(data, settings)
+    _check_exportable(data, settings, precision)
     program = Program(precision)
     program.features |= {"IS_SINGLE": precision.is_single, "IS_UNROLLED": data.shift.size <= _MAX_UNROLLED}
     _describe_sizes(program, data)
@@ -43,7 +44,7 @@ def describe(mpc: MPC, precision: Precision) -> Program:
     return program
 
 
-def _check_exportable(data: ParametricController, settings: Settings) -> None:
+def _check_exportable(data: ParametricController, settings: Settings, precision: Precision) -> None:
     if settings.time_limit is not None:
         raise UnsupportedError(
             "time_limit cannot be exported, because generated C reads no clock: "
@@ -53,6 +54,12 @@ def _check_exportable(data: ParametricController, settings: Settings) -> None:
         raise UnsupportedError('backend="osqp" cannot be exported: use "auto" or "dense"')
     if any(entry.problem.cones for entry in data.problems):
         raise UnsupportedError("cones cannot be exported: generated C handles linear limits only")
+    weight = min(max(np.abs(e.problem.P).max(), np.abs(e.q_map).max()) or 1.0 for e in data.problems)
+    if precision.is_single and weight < _LEAST_SINGLE_WEIGHT:
+        raise UnsupportedError(
+            f"the cost's largest weight is {weight:.3g}, which is too small for float32: "
+            'rescale the model or the weights, or use precision="float64"'
+        )
     if data.shift.size > MAX_VARIABLES:
         raise UnsupportedError(
             f"a step has {data.shift.size:,} variables, but generated C takes at most {MAX_VARIABLES:,}: "

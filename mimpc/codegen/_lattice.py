@@ -58,7 +58,7 @@ def _describe_levels(program: Program, ws: Lattice) -> None:
     program.constants["LEVELS"] = int(counts[0])
     # Each variable leaves all levels but one open: once off the trunk, and once off the path.
     branches = int(np.maximum(counts - 1, 0).sum())
-    program.dimensions |= {"BRANCHES": branches + 1, "OPEN_NODES": 2 * branches + 2}
+    program.dimensions["OPEN_NODES"] = 2 * branches + 2
     program.add_table(
         "level_start", "Where each variable's levels start. A slack has none.", [ws.level_start]
     )
@@ -132,6 +132,12 @@ def _describe_rows(program: Program, data: ParametricController, lattices: list[
             lambda ws: ws.row_variable if ws.row_count else [-1],
         ),
         ("entry_start", "The entries of each row but its last.", lambda ws: ws.entry_start),
+        (
+            "row_least",
+            "The range of each row within the bounds.",
+            lambda ws: ws.row_least - _row_errors(ws, epsilon)[: ws.m],
+        ),
+        ("row_most", "", lambda ws: ws.row_most + _row_errors(ws, epsilon)[: ws.m]),
         ("entry_variable", "", lambda ws: ws.entry_variable),
         ("entry_value", "", lambda ws: ws.entry_value),
         (
@@ -168,13 +174,16 @@ def _limit_maps(entry: ParametricMIQP, ws: Lattice, epsilon: float) -> tuple[Mat
     return lower, upper
 
 
+def _row_errors(ws: Lattice, epsilon: float) -> Vec:
+    size = np.nan_to_num(np.maximum(np.abs(ws.lb), np.abs(ws.ub))[: ws.n], posinf=0.0)
+    return 8 * epsilon * np.concatenate([np.abs(ws.A[: ws.m, : ws.n]) @ size, size[ws.row_variable[ws.m :]]])
+
+
 def _tolerances(ws: Lattice, epsilon: float) -> Vec:
     """Widen the solver's tolerances to the rounding error of each variable's most exact row."""
-    size = np.nan_to_num(np.maximum(np.abs(ws.lb), np.abs(ws.ub))[: ws.n], posinf=0.0)
-    row_size = np.concatenate([np.abs(ws.A[: ws.m, : ws.n]) @ size, size[ws.row_variable[ws.m :]]])
     least = np.full(ws.n + 1, np.inf)  # the last entry takes the empty rows
-    np.minimum.at(least, ws.row_variable, row_size)
-    return np.asarray(np.maximum(ws.tolerance, 8 * epsilon * np.nan_to_num(least[: ws.n], posinf=0.0)))
+    np.minimum.at(least, ws.row_variable, _row_errors(ws, epsilon))
+    return np.asarray(np.maximum(ws.tolerance, np.nan_to_num(least[: ws.n], posinf=0.0)))
 
 
 def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]) -> None:
@@ -201,10 +210,15 @@ def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]
         "ALLOWANCE": allowance,
         "FRAME_SPACING": first.frame_spacing,
         "SMALLEST_SUBTREE": _search.SMALLEST_SUBTREE,
-        **{name: getattr(_admm, name) for name in ("BATCH", "MAX_BATCHES", "STALLED")},
+        **{name: getattr(_admm, name) for name in ("BATCH", "MAX_BATCHES", "STALLED", "SWEEPS")},
     }
     W = [ws.W[:n, :n] for ws in lattices]
     program.add_table("far_gap", "A first incumbent that costs this much marks a transient.", list(far_gaps))
+    program.add_table(
+        "least_gap", "ADMM's progress is measured against this.", [ws.far_gap for ws in lattices]
+    )
+    curvatures = [(ws.P.diagonal()[:n] + 2 * ws.shift[:n]) for ws in lattices]
+    program.add_table("curvature", "The diagonal of L'DL.", curvatures)
     program.add_table("rho", "ADMM's step size for each bound.", [ws.rho[:n] for ws in lattices])
     program.add_table("row_rho", "And for each row.", [ws.row_rho[: ws.m] for ws in lattices])
     program.add_table("W", "The rows of W.", [lower_rows(each, diagonal=True) for each in W])

@@ -16,6 +16,10 @@ _COMMENT_OR_DOUBLE = re.compile(
 _LARGEST_SINGLE = 1e30  # leaves room for the sums that it enters
 
 
+class PrecisionWarning(UserWarning):
+    """float32 may be too coarse for a controller."""
+
+
 @dataclass(frozen=True)
 class Precision:
     """A C type and its NumPy twin."""

@@ -10,7 +10,7 @@ _CONDITION = re.compile(r"#(if|elif) (!?(?:HAS|IS)_.*)")
 
 
 def amalgamate(path: str, features: Mapping[str, bool]) -> str:
-    """Return a file of the C folder with what it includes from there. ``generated/`` is left to the caller."""
+    """Return a file of the C folder with what it includes from there. ``generated/`` stays as it is."""
     return "".join(f"{line}\n" for line in _lines(path, features))
 
 

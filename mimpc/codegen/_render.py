@@ -98,8 +98,7 @@ def _workspace_bytes(header: str, program: Program) -> int:
     values = program.dimensions | {key: int(value) for key, (value, _) in program.sizes.items()}
 
     def length(expression: str) -> int:
-        terms = expression.replace("MIMPC_", "").split(" + ")
-        return sum(values[term] if term in values else int(term) for term in terms)
+        return int(expression) if expression.isdigit() else values[expression.removeprefix("MIMPC_")]
 
     for fields, struct in _STRUCT.findall(header):
         end = 0

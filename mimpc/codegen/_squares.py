@@ -21,6 +21,14 @@ class LeastSquares(NamedTuple):
     q: Mat
     offset: Mat
 
+    @property
+    def condition(self) -> float:
+        """The condition number of F'F with a unit diagonal, leaving out the directions that cost nothing."""
+        lengths = np.linalg.norm(self.F, axis=0)
+        return (
+            float(np.linalg.cond(self.F[:, lengths > 0] / lengths[lengths > 0]) ** 2) if self.F.size else 1.0
+        )
+
 
 def least_squares(entry: ParametricMIQP, size: Vec) -> LeastSquares:
     """Return a model's cost, for variables of the given orders of magnitude."""

@@ -1,5 +1,6 @@
 """The data of the general tree and its dense relaxations, taken from the Python solver's own set-up."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from scipy import linalg, optimize, sparse
 from mimpc._arrays import Mat, Vec
 from mimpc._errors import UnsupportedError
 from mimpc.codegen._squares import LeastSquares, describe_offset, least_squares
-from mimpc.codegen._precision import Precision
+from mimpc.codegen._precision import Precision, PrecisionWarning
 from mimpc.codegen._program import Program, lower_rows
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
@@ -18,6 +19,7 @@ from mimpc.solver._dense import _active_set, _relaxation
 from mimpc.solver._dense._relaxation import Dense
 from mimpc.solver._dense._setup import PROXIMAL, build_dense
 from mimpc.solver._engine import TreeEngine
+from mimpc.solver._perspective import strengthen
 from mimpc.solver._sparse import Sparse
 from mimpc.solver._tree import _branching, _certificates, _propagation
 from mimpc.solver._tree._workspace import Tree
@@ -26,7 +28,7 @@ from mimpc.solver._tree._workspace import Tree
 _THRESHOLDS = {
     "ROUNDOFF": (1e-14, 5e-7),
     "SUM_ROUNDOFF": (1e-13, 1e-6),
-    "TIE": (1e-11, 2e-6),
+    "TIE": (1e-12, 2e-6),
     "RESIDUAL": (_certificates.RESIDUAL, 1e-5),
     "FRACTIONAL": (_branching.FRACTIONAL, 1e-4),
     "NEGLIGIBLE": (1e-100, 1e-15),
@@ -43,6 +45,7 @@ _THRESHOLDS = {
     "UPDATES_PER_FACTOR": (_relaxation.UPDATES_PER_FACTOR, 1000),
 }
 _SINGLE_PROXIMAL = 1e-3  # the factor's error grows as this falls
+_SINGLE_CONDITION = 1e6
 _SINGLE_TOLERANCE = 2e-6  # of the size of a row or a variable
 _SPARE_TRAIL = 8  # changes of each continuous variable's bounds along a path; more are forgone
 
@@ -53,8 +56,9 @@ def describe_tree(program: Program, data: ParametricController, settings: Settin
         raise UnsupportedError("active_set=False cannot be exported: generated C finishes its nodes with it")
     precision, tables = program.precision, dict[str, tuple[str, list[ArrayLike]]]()
     costs = []
-    for entry in data.problems:
-        _check_bounded(entry)
+    for original in data.problems:
+        _check_bounded(original)
+        entry = _strengthened(original)
         tree = TreeEngine(entry.problem, replace(settings, backend="dense")).workspace
         dense = build_dense(
             entry.problem, tree.node, settings.rho, _SINGLE_PROXIMAL if precision.is_single else PROXIMAL
@@ -64,8 +68,24 @@ def describe_tree(program: Program, data: ParametricController, settings: Settin
             tables.setdefault(name, (comment, []))[1].append(values)
     for name, (comment, per_model) in tables.items():
         program.add_table(name, comment, per_model)
+    if precision.is_single and (condition := max(cost.condition for cost in costs)) > _SINGLE_CONDITION:
+        message = (
+            f"the cost's condition number is {condition:.0e}, so in float32 a plan called optimal may cost "
+            "up to some percent too much. Measure that with the compiled C, or use float64"
+        )
+        warnings.warn(message, PrecisionWarning, stacklevel=4)
     _describe_maps(program, data, costs)
     _describe_sizes(program, tree, dense, settings)
+
+
+def _strengthened(entry: ParametricMIQP) -> ParametricMIQP:
+    """Return the perspective form of on/off variables, unless it rests on rows whose limits change."""
+    found = strengthen(entry.problem)
+    if found is None or entry.l_map[found.rows, :-1].any() or entry.u_map[found.rows, :-1].any():
+        return entry
+    q_map = entry.q_map.copy()
+    q_map[:, -1] += found.q_shift
+    return replace(entry, problem=found.problem, q_map=q_map)
 
 
 def _check_bounded(entry: ParametricMIQP) -> None:
