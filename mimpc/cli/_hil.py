@@ -118,6 +118,4 @@ def _print_summary(case: "Case", summary: dict[str, Any]) -> None:
         fields, f"{case.name}, horizon {case.horizon}, {summary['precision']}, on {summary['target']}"
     )
     if summary["instructions"]:
-        print(
-            "\nAn emulator counted these instructions. They are not cycles, and not a time on any chip."
-        )
+        print("\nAn emulator counted these instructions. They are not cycles, and not a time on any chip.")

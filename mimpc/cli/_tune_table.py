@@ -24,7 +24,8 @@ def print_study(study: Study, files: Sequence[Path]) -> None:
     if best is None:
         print(printable(f"\nNo recommendation. {study.reason}"))
     else:
-        print(printable(f"\nRecommended: {best.label}, switching weight {_weight(best)}. {study.reason}"))
+        weight = f", switching weight {_weight(best)}" if best.switching_weight else ""
+        print(printable(f"\nRecommended: {best.label}{weight}. {study.reason}"))
         if len(best.conditions) > 1:
             print()
             _print_columns(
@@ -77,9 +78,13 @@ def _figures(rows: Sequence[Candidate | ConditionResult], study: Study) -> dict[
         return [None if (value := getattr(each, name)) is None else show(value) for each in rows]
 
     columns = {
-        "Hz": column("switching_frequency_hz", lambda value: f"{value:,.1f}"),
+        "Hz": column(
+            "switching_frequency_hz", lambda value: f"{value:,.1f}" if value >= 10 else f"{value:.3g}"
+        ),
         "THD %": column("thd_percent", lambda value: f"{value:.2f}"),
     }
+    if not any(columns["Hz"]):  # the distortion of a plant without switches is beside the point
+        del columns["THD %"]
     if study.measure != "thd_percent":
         columns[_MEASURES[study.measure]] = column(study.measure, lambda value: _digits(value, 4))
     return columns | {name: column(name, _effort) for name in ("nodes", "iterations", "instructions")}

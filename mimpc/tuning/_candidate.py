@@ -45,7 +45,8 @@ class Candidate:
     horizon, values
         The horizon, and the other keys that were set.
     status, note
-        ``"unreachable"``: no weight gives the target frequency, and the figures are those of the closest.
+        ``"unreachable"``: no weight gives the target frequency, and the figures are those of the closest,
+        without a score.
         ``"failed"``: a run diverged, or the settings do not go together. The note says more.
     switching_weight
         The weight in use.

@@ -121,7 +121,10 @@ def _held_values(case: Case) -> dict[str, Any]:
 
     def held(timeline: Timeline) -> Any:
         profile = [each for time, each in timeline if schedule.step_at(time) <= step][-1]
-        return vars(profile) if isinstance(profile, Sine) else float(schedule.sampled(timeline)[step])
+        if not isinstance(profile, Sine):
+            return float(schedule.sampled(timeline)[step])
+        sine = {name: getattr(profile, name) for name in ("amplitude", "frequency", "offset")}
+        return sine | {"phase_degrees": math.degrees(profile.phase)}
 
     values: dict[str, Any] = {"events": None}
     for table in ("reference", "disturbance"):

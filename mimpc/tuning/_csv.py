@@ -41,7 +41,7 @@ def _settings(candidate: Candidate, candidates: Sequence[Candidate]) -> dict[str
 
 
 def _flat(figures: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in figures.items():
         if name in _EFFORTS:
             flat |= {f"{name}_{part}": value and value[part] for part in ("mean", "max")}

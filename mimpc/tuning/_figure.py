@@ -26,7 +26,7 @@ _MAX_LEGEND = 12
 
 def draw(study: "Study") -> Figure:
     """Return the figure. A colour is a horizon, and a marker a combination of the other swept keys."""
-    ran = [each for each in study.candidates if each.score is not None]
+    ran = [each for each in study.candidates if each.conditions]
     has_frequency = any(each.switching_frequency_hz is not None for each in ran)
     figure = Figure(figsize=(12.5 if has_frequency else 8.5, 4.8), layout="constrained")
     axes = figure.subplots(1, 1 + has_frequency, squeeze=False)[0]
@@ -75,9 +75,9 @@ def _against_frequency(axes: Axes, study: "Study", candidates: list[Candidate], 
     target = study.switching_frequency
     for each in candidates:
         style, frequency = styles.of(each), each.switching_frequency_hz or 0.0
-        near = [point for point in each.curve if frequency / _WINDOW <= point[0] <= frequency * _WINDOW]
+        near = sorted(p for p in each.curve if frequency / _WINDOW <= p[0] <= frequency * _WINDOW)
         if near:
-            axes.plot(*np.transpose(near), ".", color=style["color"], alpha=0.45, markersize=5)
+            axes.plot(*np.transpose(near), ".-", color=style["color"], alpha=0.4, linewidth=0.7)
         span = np.abs(np.subtract(each.switching_frequency_range_hz or (0, 0), frequency))[:, None]
         axes.errorbar(frequency, getattr(each, study.measure), xerr=span, capsize=3, zorder=3, **style)
     if target is not None:
@@ -107,7 +107,7 @@ def _against_effort(axes: Axes, study: "Study", candidates: list[Candidate], sty
         marks += axes.plot(yardstick.effort(best), best.score or 0.0, "o", **ring)
     if (limit := _limit_on_axis(study, candidates)) is not None:
         marks.append(axes.axvline(limit, color="firebrick", linestyle=":", label="limit"))
-    if not all(each.fits for each in study.candidates if each.score is not None):
+    if not all(each.fits for each in study.candidates if each.conditions):
         label = "over a limit or off target"
         marks.append(
             Line2D([], [], color="0.3", marker="o", markerfacecolor="white", linestyle="", label=label)

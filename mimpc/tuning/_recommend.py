@@ -89,9 +89,10 @@ def recommend(
     ]
     chosen, own = min(equals, key=lambda pair: (pair[0].horizon, pair[1].effort, pair[1].score))
     among = " that fit" if len(fitting) < len(usable) else ""
-    if len(fitting) == 1:
-        reason = f"It is the only candidate{among and ' that fits'}" + ("" if among else " that did its job")
-        reason = "It is the only candidate" if len(candidates) == 1 else reason
+    if len(candidates) == 1:
+        reason = "It is the only candidate"
+    elif len(fitting) == 1:
+        reason = "No other candidate fits" if among else "The other candidates failed or missed the target"
     elif own.score == top.score:
         reason = f"It has the lowest score of the candidates{among}"
     else:

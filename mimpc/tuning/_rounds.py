@@ -55,7 +55,7 @@ def run_plans(
                         progress(len(seen) - len(missing) + done, total)
             executed += len(missing)
             answers = {
-                index: [outcome for job in request if (outcome := store.get(job))]
+                index: [known for job in request if (known := store.get(job))]
                 for index, request in requests.items()
             }
     progress(len(seen), len(seen))

@@ -3,7 +3,8 @@
 The frequency falls with the weight, but as a noisy staircase: it has plateaus where the switching locks to
 the fundamental, it jumps between them, and it may cross the target several times. So the search brackets the
 target, surveys the neighbourhood, and splits every crossing, all from the first starting point. Only weights
-that look right are run from the other starting points.
+that look right are run from the other starting points. The best of several has often just been lucky, so it
+must then hold from as many fresh ones.
 """
 
 import math
@@ -15,11 +16,13 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 _DIGITS = 4  # a printed weight repeats the run exactly
-_MAX_EXPANSIONS, _MAX_HALVINGS, _MAX_ROUNDS, _MAX_CONFIRMED = 16, 10, 12, 10
+_MAX_EXPANSIONS, _MAX_HALVINGS, _MAX_ROUNDS = 16, 10, 14
 _SURVEY = (0.5, 0.7, 0.8, 0.86, 0.91, 0.96, 1.04, 1.1, 1.16, 1.25, 1.4, 2.0)
+_LEAST_STEPS = (1.2, 1.44, 2.07, 4.3, 10.0)  # growing, to get across a plateau
 _HOPELESS = 0.3  # a relative miss that no survey will close
 _FINEST = 1.002  # weights closer than this differ by noise only
-_STEADY = 0.75  # of the tolerance
+_STEADY = 0.85  # of the tolerance
+_UNCHECKED = 1.3  # fewer starts tend to show a smaller miss
 _CLEARLY_LESS = 0.97
 
 
@@ -65,12 +68,17 @@ def find_weight(first: float, target: float, tolerance: float, starts: int) -> S
 class _Search:
     def __init__(self, target: float, tolerance: float, starts: int) -> None:
         self.target, self.tolerance, self.starts = target, tolerance, starts
+        self.checked_starts = 2 * starts if starts > 1 else 1
         self.samples: dict[float, list[Sample]] = {}
 
     def run(self, weights: Iterable[float], confirm: Iterable[float] = ()) -> Steps[None]:
-        """Try new ``weights`` from the first start, and those in ``confirm`` from the others."""
+        """Try new ``weights`` from the first start, and those in ``confirm`` from one more set."""
         asked = [(w, 0) for w in dict.fromkeys(map(rounded, weights)) if w not in self.samples]
-        asked += [(w, start) for w in confirm for start in range(len(self.samples[w]), self.starts)]
+        for weight in confirm:
+            done = len(self.samples[weight])
+            asked += [
+                (weight, k) for k in range(done, self.starts if done < self.starts else self.checked_starts)
+            ]
         for (weight, _), sample in zip(asked, (yield asked), strict=True):
             self.samples.setdefault(weight, []).append(sample)
 
@@ -91,25 +99,31 @@ class _Search:
         return max(*map(abs, errors), 1.5 * abs(self.error(weight)) + 2 * deviation)
 
     def reaches(self, weight: float) -> bool:
-        """The first start is the one that a plain simulation of the case takes."""
-        return max(abs(self.error(weight)), abs(self.errors(weight)[0])) <= self.tolerance
+        """Judge the first start, which a plain simulation takes, the reported mean, and that of all."""
+        errors = self.errors(weight)
+        return all(abs(np.mean(errors[:count])) <= self.tolerance for count in (1, self.starts, len(errors)))
 
     def is_steady(self, weight: float) -> bool:
-        return self.miss(weight) <= _STEADY * self.tolerance
+        return self.is_checked(weight) and self.miss(weight) <= _STEADY * self.tolerance
+
+    def is_checked(self, weight: float) -> bool:
+        return len(self.samples[weight]) == self.checked_starts
 
     def closest(self) -> float:
         return min(self.samples, key=lambda w: (math.isnan(self.score(w)), abs(self.error(w))))
 
     def confirmed(self) -> list[float]:
-        return [weight for weight, runs in self.samples.items() if len(runs) == self.starts]
+        return [weight for weight, runs in self.samples.items() if len(runs) >= self.starts]
 
     def best(self) -> float:
         """The weight that is surest to meet the target, unless another steady one is clearly better."""
-        surest = min(
-            self.confirmed(), key=lambda w: (math.isnan(self.score(w)), not self.reaches(w), self.miss(w))
-        )
+        surest = min(self.confirmed(), key=self.doubt)
         better = [w for w in self.confirmed() if self.is_steady(w) and self.beats(w, surest)]
         return min(better, key=self.score, default=surest)
+
+    def doubt(self, weight: float) -> tuple[bool, bool, float]:
+        allowance = 1.0 if self.is_checked(weight) else _UNCHECKED
+        return math.isnan(self.score(weight)), not self.reaches(weight), allowance * self.miss(weight)
 
     def beats(self, weight: float, other: float) -> bool:
         return self.score(weight) < _CLEARLY_LESS * self.score(other)
@@ -131,7 +145,7 @@ class _Search:
             error = self.error(weight)
             if self.crossings() or abs(error) <= self.tolerance or (error < 0 and self.is_exhausted()):
                 return
-            least = min(1.2**2**k, 10.0)
+            least = _LEAST_STEPS[min(k, len(_LEAST_STEPS) - 1)]
             factor = np.clip((1 + error) ** 1.5, *((least, 10.0) if error > 0 else (0.1, 1 / least)))
             weight = rounded(weight * factor)
 
@@ -159,6 +173,10 @@ class _Search:
             confirmed = self.confirmed()
             settled = bool(confirmed) and self.is_steady(self.best())
             of_interest = {w for w in self.samples if not settled or self.beats(w, self.best())}
+            hopeful = [w for w in of_interest.intersection(confirmed) if not self.is_checked(w)]
+            if hopeful := [w for w in hopeful if self.miss(w) <= _STEADY * self.tolerance]:
+                yield from self.run([], [min(hopeful, key=lambda w: (self.miss(w), w))])
+                continue
             splits = [
                 self.between(low, high)
                 for low, high in self.crossings()
@@ -168,7 +186,6 @@ class _Search:
             reach = self.tolerance / 2 if splits or settled else 1.5 * self.tolerance
             near = [w for w in of_interest.difference(confirmed) if abs(self.error(w)) <= reach]
             near.sort(key=lambda w: (self.score(w) if settled else abs(self.error(w)), w))
-            confirm = near[:1] if len(confirmed) < _MAX_CONFIRMED else []
-            if not (splits or confirm):
+            if not (splits or near):
                 return
-            yield from self.run(splits, confirm)
+            yield from self.run(splits, near[:1])

@@ -4,7 +4,6 @@ The file is JSON Lines: a header, then one line per run, appended with a single 
 short does not parse, and its run is simply done again.
 """
 
-import functools
 import hashlib
 import json
 from dataclasses import asdict
@@ -92,10 +91,9 @@ def _check_header(line: bytes, path: Path) -> None:
 
 
 def _key(job: Job) -> str:
-    return hashlib.sha256((_code_digest() + job.identity).encode()).hexdigest()[:32]
+    return hashlib.sha256((_CODE + job.identity).encode()).hexdigest()[:32]
 
 
-@functools.cache
 def _code_digest() -> str:
     """A version number would miss an edited checkout."""
     package = Path(mimpc.__file__).parent
@@ -103,3 +101,6 @@ def _code_digest() -> str:
     files += [path for path in data_dir("codegen").rglob("*") if path.is_file()]
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in files)
     return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+_CODE = _code_digest()  # read now, while the files are still those that were imported

@@ -23,7 +23,7 @@ from mimpc.tuning._study import Study
 
 MAX_STARTS = 1000
 MAX_CONDITIONS = 1000
-_SEARCH_RUNS, _SEARCH_CONFIRMATIONS = 22, 2  # typical, for the progress report
+_SEARCH_RUNS, _SEARCH_CONFIRMATIONS = 22, 3  # typical, for the progress report
 
 
 def tune(

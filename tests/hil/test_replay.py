@@ -27,7 +27,8 @@ def test_instructions_and_stack_are_exact(target, require_tools, tmp_path):
 def test_flash_and_ram_count_the_controller_alone(require_tools, tmp_path):
     require_tools(*ARM_TOOLS)
     body = """static const volatile char fixed[3000] = {1}; static volatile char zeros[500];
-              static const char table[10000] = {1, 2}; u[0] = table[(int)x[0]] + zeros[0] + fixed[0]; return 0;"""
+              static const char table[10000] = {1, 2};
+              u[0] = table[(int)x[0]] + zeros[0] + fixed[0]; return 0;"""
     trace = replay(probe_with_step(tmp_path, body), [[1, 0]])
     assert trace.u[0, 0] == 3
     assert 13_000 < trace.flash_bytes < 13_300
