@@ -18,7 +18,7 @@ import mimpc
 from mimpc.codegen import CompiledMPC
 from mimpc.sim import load_case
 
-CHUNK = 2000
+CHUNK = 1000
 MAX_GROWTH = 2**20  # bytes: about one for each step of a default run
 CORRUPTIONS = [np.nan, np.inf, 1e308, 1e39, 1e20, 9e14, 1e9, 1e4, 30.0, 3.0, 1e-320, 0.0]
 THREE = (-1.0, 0.0, 1.0)
@@ -127,33 +127,50 @@ def leaves_a_trace(loop, controller, target, rng):
     return False
 
 
-def soak(loop, target, steps, chunk=CHUNK):
-    """Run the loop. The plant is sound throughout; only what the controller is told is corrupted."""
-    controller, model, rng, outcome = loop.controller(target), loop.model, np.random.default_rng(0), Outcome()
-    measured = controller.parametric.measurements
-    sensor = np.eye(model.nx) if measured == model.nx else model.C
-    rounding = np.finfo(np.float32 if target == "float32" else np.float64).eps
-    x, memory = np.zeros(model.nx), None
-    for first in range(0, steps, chunk):
-        angle = 0.008 * np.arange(first, min(first + chunk, steps))[:, None]
-        references = loop.amplitude * np.sin(angle + np.pi / 2 * np.arange(model.ny))
-        disturbances = rng.normal(size=(len(angle), model.nd))
-        factors = corruptions(rng, len(angle), measured + model.ny + model.nd)
-        inputs = [controller.u_prev]
-        for reference, d, factor in zip(references, disturbances, factors, strict=True):
-            with np.errstate(all="ignore"):
-                told = factor * np.concatenate([sensor @ x, reference, d])
-            step = controller.step(told[:measured], told[measured:][: model.ny], told[measured + model.ny :])
-            inputs.append(step.u)
-            x = model.advance(x, inputs[-1 - controller.parametric.delay], d)
-            if np.abs(x).max() > 2:  # a protection circuit trips, so that the loop does not stay infeasible
+def equations(model):
+    """Return ``advance(x, u, d)``; a linear model's without its checks, which cost more than a step."""
+    if not isinstance(model, mimpc.LinearModel):
+        return model.advance
+    stacked = np.hstack([model.A, model.B, model.E])
+    return lambda *signals: stacked.dot(np.concatenate(signals))
+
+
+def run_chunk(loop, controller, x, times, rng, outcome):
+    """Return the last state and the inputs. Only what the controller is told is corrupted, not the plant."""
+    model, data, advance = loop.model, controller.parametric, equations(loop.model)
+    sensor = np.eye(model.nx) if data.measurements == model.nx else model.C
+    references = loop.amplitude * np.sin(0.008 * times[:, None] + np.pi / 2 * np.arange(model.ny))
+    disturbances = rng.normal(size=(len(times), model.nd))
+    told = corruptions(rng, len(times), data.measurements + model.ny + model.nd)
+    inputs, steps = [controller.u_prev], []
+    with np.errstate(over="ignore", invalid="ignore"):
+        told[:, data.measurements :] *= np.hstack([references, disturbances])
+        parts = np.hsplit(told, [data.measurements, data.measurements + model.ny])
+        for measurement, reference, d, true_d in zip(*parts, disturbances, strict=True):
+            measurement *= sensor.dot(x)
+            steps.append(controller.step(measurement, reference, d if model.nd else None))
+            inputs.append(steps[-1].u)
+            x = advance(x, inputs[-1 - data.delay], true_d)
+            if x.dot(x) > 6:  # a protection circuit trips, so that the loop does not stay infeasible
                 x[:] = 0.0
-            outcome.statuses[str(step.status)] += 1
-            outcome.worst_nodes = max(outcome.worst_nodes, step.nodes)
-            planned = step.status in ("optimal", "feasible")
-            outcome.faults["plan without a finite cost"] += planned and not np.isfinite(step.objective)
-            outcome.faults["plan from invalid data"] += planned and not np.isfinite(told).all()
-        outcome.faults.update(input_faults(np.array(inputs), loop.arguments, rounding))
+    statuses = [str(step.status) for step in steps]
+    planned = np.isin(statuses, ["optimal", "feasible"])
+    outcome.statuses.update(statuses)
+    outcome.worst_nodes = max(outcome.worst_nodes, *(step.nodes for step in steps))
+    outcome.faults["plan without a finite cost"] += (
+        planned > np.isfinite([s.objective for s in steps])
+    ).sum()
+    outcome.faults["plan from invalid data"] += (planned > np.isfinite(told).all(axis=1)).sum()
+    return x, np.array(inputs)
+
+
+def soak(loop, target, steps):
+    controller, rng, outcome = loop.controller(target), np.random.default_rng(0), Outcome()
+    rounding = np.finfo(np.float32 if target == "float32" else np.float64).eps
+    x, memory = np.zeros(loop.model.nx), None
+    for first in range(0, steps, CHUNK):
+        x, inputs = run_chunk(loop, controller, x, np.arange(first, min(first + CHUNK, steps)), rng, outcome)
+        outcome.faults.update(input_faults(inputs, loop.arguments, rounding))
         resident = psutil.Process().memory_info().rss
         memory = memory or resident
         outcome.growth = resident - memory
