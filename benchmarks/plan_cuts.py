@@ -1,6 +1,6 @@
 """`alm` and `admm` beside HiGHS on the extensive form, each on one thread.
 
-python benchmarks/plan_cuts.py                     # investment, sslp and random; HiGHS gets 15 s
+python benchmarks/plan_cuts.py                     # investment, sslp and random; HiGHS gets 10 s
 python benchmarks/plan_cuts.py --highs-limit 120   # equal limits
 python benchmarks/plan_cuts.py --no-linear-cuts    # the paper's methods, without Benders cuts
 python benchmarks/plan_cuts.py smps                # the other SMPS files
@@ -70,7 +70,7 @@ def compare_variants(time_limit: float) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__, time_limit=120, highs_limit=15)
+    parser = command_line(__doc__, time_limit=120, highs_limit=10)
     parser.add_argument("group", nargs="?", choices=["investment", "sslp", "random", "smps", "variants"])
     parser.add_argument("--no-linear-cuts", action="store_true")
     parser.add_argument("--seeds", type=int, default=1, help="how many random problems")

@@ -1,6 +1,6 @@
 """`alm-c` and `alm-p` on Solomon's problems, against their published optima, with and without the polish.
 
-python benchmarks/plan_routing.py                   # 10 s a run, and a run ends at the optimum
+python benchmarks/plan_routing.py                   # 5 s a run, and a run ends at the optimum
 python benchmarks/plan_routing.py --time-limit 60 --full
 python benchmarks/plan_routing.py --generated       # wide time windows, against the run's own bound
 """
@@ -42,7 +42,7 @@ def compare(name: str, customers: int, time_limit: float, full: bool) -> None:
 
 
 def main() -> None:
-    parser = command_line(__doc__, time_limit=10)
+    parser = command_line(__doc__, time_limit=5)
     parser.add_argument("--full", action="store_true", help="go on after reaching the published optimum")
     parser.add_argument("--generated", action="store_true", help="run generated problems instead")
     options = parser.parse_args()

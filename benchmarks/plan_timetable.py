@@ -2,7 +2,7 @@
 
 HiGHS gets the same space-time model whole, on one thread.
 
-python benchmarks/plan_timetable.py                                    # 20 s each
+python benchmarks/plan_timetable.py                                    # 15 s each
 python benchmarks/plan_timetable.py --time-limit 60 --highs-limit 60
 """
 
@@ -42,7 +42,7 @@ def whole(problem: TimetableProblem) -> MIQP:
 
 
 def main() -> None:
-    parser = command_line(__doc__, time_limit=20, highs_limit=20)
+    parser = command_line(__doc__, time_limit=15, highs_limit=15)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     print_header("Traffic", "Method", "Profit", "Upper bound", "Seconds", "Within 1 % of the best at s")

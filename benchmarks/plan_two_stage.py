@@ -1,6 +1,6 @@
 """`pbgs` and `ph`, before and after the polish, beside HiGHS on the extensive form. One thread each.
 
-python benchmarks/plan_two_stage.py                     # HiGHS gets 20 s
+python benchmarks/plan_two_stage.py                     # HiGHS gets 15 s
 python benchmarks/plan_two_stage.py --highs-limit 100   # equal limits
 """
 
@@ -18,7 +18,7 @@ from _planning import (
 )
 from _two_stage_instances import facility_location
 
-from mimpc.planners import pbgs, plan, read_smps
+from mimpc.planners import plan, read_smps
 
 FACILITIES = "cap101, 100 scenarios"
 # Each problem, and how near to the best a plan should come.
@@ -58,7 +58,7 @@ def compare(name: str, methods: list[str], time_limit: float, highs_limit: float
 
 
 def main() -> None:
-    parser = command_line(__doc__, time_limit=100, highs_limit=20)
+    parser = command_line(__doc__, time_limit=100, highs_limit=15)
     parser.add_argument("--methods", nargs="+", default=["pbgs", "ph"])
     options = parser.parse_args()
     before, after = ("Before polish, %", "at s"), ("Final, %", "at s", "Status")
@@ -66,9 +66,6 @@ def main() -> None:
     for name in TARGETS:
         if options.only in name:
             compare(name, options.methods, options.time_limit, options.highs_limit)
-    if options.only in FACILITIES:
-        nominal = pbgs(facility_location(DATA / "cap/cap101.txt", 1, spread=0.0)).objective
-        print(f"\ncap101 at its own demands: {nominal:.4f}; published {known_optimum('cap/cap101.txt')}.")
 
 
 if __name__ == "__main__":

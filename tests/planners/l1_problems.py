@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import optimize
 
-from benchmarks._l1_instances import MIXING, PROFITS, WEIGHTS
+from benchmarks._two_stage_instances import MIXING, PROFITS, WEIGHTS
 from mimpc import MIQP
 from mimpc.planners import CoupledBlock, Scenario, TwoBlockProblem, TwoStageProblem
 

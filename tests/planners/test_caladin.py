@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from benchmarks._consensus_instances import least_squares, sensors
+from benchmarks._caladin_instances import least_squares, sensors
 from mimpc import InputError
 from mimpc.planners import ConsensusProblem, mix_caladin, projection_admm
 from mimpc.planners._caladin._relaxation import coordinate, regularised

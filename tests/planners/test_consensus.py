@@ -4,6 +4,7 @@ import time
 import numpy as np
 import pytest
 
+from benchmarks._two_stage_instances import facility_location
 from mimpc import MIQP, InputError, UnsupportedError
 from mimpc.planners import Scenario, TwoStageProblem, pbgs, ph, plan, read_smps
 from mimpc.planners._consensus._pbgs import consensus
@@ -130,6 +131,13 @@ def test_an_unbounded_scenario_is_judged_with_the_others(method, price, status, 
     assert (result.status, result.objective) == (status, objective)
 
 
+def test_the_polish_solves_a_wide_first_stage():
+    problem = random_problem(2, "mixed", integer_recourse=False, n=20)
+    result = pbgs(problem, max_iterations=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(problem)))
+    assert "extensive form" in {entry.phase for entry in result.history}
+
+
 @both
 def test_ctrl_c_returns_the_best_plan_so_far(method):
     def interrupt(entry):
@@ -240,3 +248,8 @@ def test_public_problems(shared, name, best):
     result = pbgs(read_smps(shared / "data" / "smps" / f"{name}.cor"))
     assert result.objective == pytest.approx(best, rel=1e-4)
     assert result.bound <= best + 1e-6 * abs(best)
+
+
+def test_facility_location_at_its_own_demands_has_the_published_optimum(shared):
+    result = pbgs(facility_location(shared / "data/cap/cap101.txt", 1, spread=0.0))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(796648.4375))

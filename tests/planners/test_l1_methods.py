@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from benchmarks._l1_instances import IDENTITY, MIXING, investment, random_blocks
+from benchmarks._two_stage_instances import IDENTITY, MIXING, investment, random_blocks
 from mimpc import MIQP
 from mimpc._errors import InputError, UnsupportedError
 from mimpc.planners import CoupledBlock, Scenario, TwoBlockProblem, TwoStageProblem, admm, alm, read_smps

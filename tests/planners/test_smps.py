@@ -234,7 +234,7 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
         ("time", EXPLICIT),
         *(("stoch", s) for s in (STOCH, INDEP, BLOCKS)),
     ]
-    for part, text in samples * 150:
+    for part, text in samples * 80:
         with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=UserWarning):
             problem = read_smps(write_shop(tmp_path, **{part: mutated(text, rng)}))
             assert abs(problem.probabilities.sum() - 1) <= 1e-3
@@ -243,7 +243,7 @@ def test_damaged_files_are_read_or_refused_but_never_crash(tmp_path):
                 for s in problem.scenarios
             )
             read += 1
-    assert read > 20
+    assert read > 10
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,9 @@ import pytest
 
 from mimpc._errors import InputError, UnsupportedError
 from mimpc.planners import TimetableProblem, Train, block_alm
+from mimpc.planners._block_alm._candidates import CandidatePool
+from mimpc.planners._block_alm._reinsertion import Reinsertion
+from mimpc.planners._monitor import Monitor
 
 
 def random_problem(seed):
@@ -84,6 +87,17 @@ def test_shortest_path_is_the_cheapest():
         )
         answer = block._search(cost.ravel(), count=1, exact=True, time_limit=math.inf)
         assert answer.bound == pytest.approx(least) == cost.ravel() @ answer.points[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reinsertion_alone_fills_an_empty_timetable(seed):
+    problem, random = random_problem(seed), np.random.default_rng(0)
+    parts = problem._decompose(random, True)
+    pool = CandidatePool(parts.blocks)
+    cancelled = [pool.add(j, np.zeros(block.cost.size, dtype=bool)) for j, block in enumerate(parts.blocks)]
+    polish = Reinsertion(pool, parts.rows, Monitor("alm-c"), random, 1e4)
+    best = polish.improve(cancelled, np.zeros(pool.m), 60)
+    assert parts.checked_plan([pool.point(c) for c in best])[1] == optimum(problem.trains, problem.headway)
 
 
 def test_a_stopping_train_waits_to_be_overtaken():

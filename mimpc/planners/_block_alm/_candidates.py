@@ -16,7 +16,7 @@ from mimpc.planners._block_alm._rows import LinkingRows
 class Candidate:
     """A point of one block, stored sparse, with its cost and its load on the linking rows."""
 
-    index: int
+    index: int  # in the pool; -1 until it is kept
     block: int
     variables: IntVec
     values: Point
@@ -44,18 +44,26 @@ class CandidatePool:
 
     def add(self, block: int, x: Point) -> Candidate:
         """Return the candidate for a point, which joins the pool if it is new."""
+        return self.keep(self.describe(block, x))
+
+    def describe(self, block: int, x: Point) -> Candidate:
+        """Return the candidate for a point, but leave the pool as it is."""
         variables = np.flatnonzero(x)
-        values = x[variables]
-        key = (block, variables.tobytes(), values.tobytes())
+        values, owner = x[variables], self.blocks[block]
+        if known := self._known.get((block, variables.tobytes(), values.tobytes())):
+            return known
+        load = _combine(owner.A, variables, values)
+        rows = np.flatnonzero(load != 0)
+        return Candidate(
+            -1, block, variables, values, rows, load[rows], float(owner.cost[variables] @ values)
+        )
+
+    def keep(self, candidate: Candidate) -> Candidate:
+        """Return the pool's own candidate for the same point, which is this one if the point is new."""
+        key = (candidate.block, candidate.variables.tobytes(), candidate.values.tobytes())
         if key not in self._known:
-            owner = self.blocks[block]
-            load = _combine(owner.A, variables, values)
-            rows = np.flatnonzero(load)
-            cost = float(owner.cost[variables] @ values)
-            self._known[key] = Candidate(
-                len(self.candidates), block, variables, values, rows, load[rows], cost
-            )
-            self.candidates.append(self._known[key])
+            candidate.index, self._known[key] = len(self.candidates), candidate
+            self.candidates.append(candidate)
         return self._known[key]
 
     def point(self, candidate: Candidate) -> Point:
@@ -103,4 +111,4 @@ def _combine(A: sparse.csc_array, columns: IntVec, weights: Point) -> Vec:
     sizes = A.indptr[columns + 1] - starts
     entries = np.repeat(starts - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
     terms = A.data[entries] * np.repeat(weights, sizes)
-    return np.bincount(A.indices[entries], terms, A.shape[0]).astype(float)
+    return np.bincount(A.indices[entries], terms, A.shape[0]).astype(float, copy=False)

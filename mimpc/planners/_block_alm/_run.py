@@ -14,6 +14,7 @@ from mimpc.planners._block_alm._candidates import Candidate, CandidatePool
 from mimpc.planners._block_alm._descent import Descent
 from mimpc.planners._block_alm._problem import Decomposition
 from mimpc.planners._block_alm._refinement import Refinement
+from mimpc.planners._block_alm._reinsertion import Reinsertion
 from mimpc.planners._monitor import Monitor
 from mimpc.planners._result import Plan, StopReason
 from mimpc.solver import Status
@@ -25,6 +26,7 @@ _STEP = 0.7  # alpha of (13), in units of rho
 _PASSES = 3  # over the blocks, for one value of the multipliers
 _RESTART_STEPS = 100  # at most, from one start
 _ALM_STEPS = 40  # in one round
+_POLISH_STEPS = 2000  # at most, in one round
 _BOUND_STEPS = 60  # in one round
 
 
@@ -47,6 +49,11 @@ class Run(Generic[Plan]):
         self._hard_rho = 1e3 * scale + 10 * max(np.abs(block.cost).max() for block in parts.blocks)
         self._descent = Descent(self._pool, parts.rows, monitor)
         self._refinement = Refinement(parts, self._pool, monitor, self._hard_rho, polish)
+        self._reinsertion = (
+            Reinsertion(self._pool, parts.rows, monitor, random, self._hard_rho)
+            if polish and parts.sweep is None
+            else None
+        )
         self._bound = LagrangianBound(parts, self._pool, oracles, monitor, scale)
 
     def solve(self, patience: int, *, pack: bool) -> None:
@@ -61,6 +68,7 @@ class Run(Generic[Plan]):
                 if not monitor.done:
                     residual, rho = next(steps)
                     monitor.record(residual, "alm", rho=rho)
+            self._polish()
             self._bound_steps()
             if pack and not monitor.done:
                 self._refinement.pack(self._descent.chosen, bound.multipliers, bound.relaxation.weights)
@@ -117,6 +125,12 @@ class Run(Generic[Plan]):
             # (13a) and (13b), with the growth of rho capped as in the paper's experiments.
             multipliers = self._rows.ascend(multipliers, descent.load, _STEP * rho)
             rho = min(rho + _STEP * rho / 2 * residual**2, _RHO_GROWTH * rho, self._hard_rho)
+
+    def _polish(self) -> None:
+        if self._reinsertion and (plan := self._refinement.best) and not self._monitor.done:
+            steps = min(len(plan) ** 2, _POLISH_STEPS)
+            self._refinement.offer(self._reinsertion.improve(plan, self._bound.multipliers, steps))
+            self._monitor.record(phase="polish")
 
     def _bound_steps(self) -> None:
         monitor, bound = self._monitor, self._bound

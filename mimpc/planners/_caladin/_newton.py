@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from mimpc._arrays import Mat, Vec
 
@@ -24,7 +25,7 @@ class Expansion(NamedTuple):
     @property
     def is_finite(self) -> bool:
         """Whether the function is defined there, and far from overflow."""
-        return all(np.abs(part).max(initial=0.0) < 1e100 for part in self)
+        return abs(self.value) < 1e100 and all(abs(part).max(initial=0.0) < 1e100 for part in self[1:])
 
 
 def newton(expand: Callable[[Vec], Expansion], x: Vec, steps: int = _MAX_STEPS) -> Vec:
@@ -50,6 +51,10 @@ def newton(expand: Callable[[Vec], Expansion], x: Vec, steps: int = _MAX_STEPS) 
 
 def _direction(here: Expansion) -> Vec:
     """Take curvatures by their size, so that the step descends where the function is not convex."""
+    factor, step, failed = dposv(here.hessian, here.gradient)
+    pivots = factor.diagonal()
+    if not failed and pivots.min() > 1e-4 * pivots.max():  # plainly convex: no eigenvalues needed
+        return np.asarray(-step)
     curvatures, axes = np.linalg.eigh(here.hessian)
     floor = max(1e-12 * np.abs(curvatures).max(), 1e-12 * np.abs(here.gradient).max(), 1e-100)
     direction: Vec = -axes @ (axes.T @ here.gradient / np.maximum(np.abs(curvatures), floor))

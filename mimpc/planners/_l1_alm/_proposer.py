@@ -6,10 +6,12 @@ import numpy as np
 
 from mimpc._arrays import Vec
 from mimpc.planners._l1_alm._decomposition import Decomposition
+from mimpc.planners._milp import FEASIBILITY
 
 _ROOT_ROUNDS = 300
 _STEP = 0.2
 _PATIENCE = 10
+_EARLY_PLAN_ROUND = 4  # of the root
 _FIRST_PLAN_ROUND = 16
 _ROUGH = 0.01  # the relative accuracy of a plan that is only a fallback
 
@@ -52,7 +54,7 @@ class Proposer:
         parts, monitor = self._parts, self._parts.monitor
         with parts.relaxed_master():
             centre, idle = (parts.shared.lb + parts.shared.ub) / 2, 0
-            for _ in range(int(min(_ROOT_ROUNDS, monitor.max_iterations / 4))):
+            for done in range(int(min(_ROOT_ROUNDS, monitor.max_iterations / 4))):
                 before = parts.bound
                 z, estimate = parts.propose()
                 idle += estimate <= before + parts.tolerance / 10
@@ -60,6 +62,8 @@ class Proposer:
                 point = z if idle >= _PATIENCE else centre + _STEP * (z - centre)
                 relaxed_cost = parts.linearise(point)
                 centre = point
+                if done == _EARLY_PLAN_ROUND and monitor.plan is None:  # in case Ctrl-C comes soon
+                    self._rough_plan(parts.shared.snap(z), relaxed_cost)
                 monitor.record(phase="linear cuts")
                 if relaxed_cost <= estimate + parts.tolerance or monitor.seconds > monitor.time_limit / 4:
                     break
@@ -77,4 +81,8 @@ class Proposer:
         if is_due and point is not None and cost < monitor.objective - _ROUGH * abs(cost):
             self._next_plan_round = 4 * len(self._seen)
             self._best = (math.inf, None)
-            self._parts.make_plan(point, _ROUGH * abs(cost))
+            self._rough_plan(point, cost)
+
+    def _rough_plan(self, z: Vec, cost: float) -> None:
+        if math.isfinite(cost) and self._parts.shared.violation(z) <= FEASIBILITY:
+            self._parts.make_plan(z, _ROUGH * abs(cost))
