@@ -10,7 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.registry import CPUDispatcher
+
+from mimpc._jit_linking import Kernel, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,19 +21,12 @@ _IMPORT = re.compile(r"^from (mimpc[\w.]*) import (\w+)?", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
-    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        # numba would compile one more copy for every constant that a caller passes.
-        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
-
-
 def kernel(function: Function, *, inline: bool = False) -> Function:
     """Compile a function that allocates nothing and that only other compiled code calls."""
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=inline, **_OPTIONS)(
-        function
-    )
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline, **_OPTIONS}
+    compiled = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     if not numba.config.DISABLE_JIT:
-        compiled.__class__ = _Kernel
+        compiled.__class__ = Kernel
     return cast(Function, compiled)
 
 

@@ -10,7 +10,6 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba.core import cgutils, types
 
 from mimpc._arrays import IntVec, Mat, Vec
@@ -221,23 +220,43 @@ def add_strips(y: Vec, at: int, strips: Vec, columns: IntVec, x: Vec, first: int
     y[at : at + LANES] += x[columns[first:last]] @ strips[first * LANES : last * LANES].reshape(-1, LANES)
 
 
+def _emit_sum_of_squares(code: Emitter, x: Any, first: Any, last: Any) -> Any:
+    sums = cgutils.alloca_once_value(code.builder, BLOCK(None))
+    with code.blocks(first, last) as (i, _):
+        block = code.within(code.load(x, i), i, first, last)
+        code.builder.store(code.multiply_add(block, block, code.builder.load(sums)), sums)
+    return code.total(code.builder.load(sums))
+
+
+@compiled_as(types.float64(FLOATS, types.int64, types.int64), _emit_sum_of_squares)
+def sum_of_squares(x: Vec, first: int, last: int) -> float:
+    """Return the sum of x[i]^2 over exactly first <= i < last."""
+    return float(x[first:last] @ x[first:last])
+
+
+def _emit_largest_entry(code: Emitter, x: Any, first: Any, last: Any) -> Any:
+    def square(i: Any) -> Any:
+        block = code.within(code.load(x, i), i, first, last)
+        return code.builder.fmul(block, block)
+
+    where = code.argmax(first, last, square)
+    return code.builder.select(code.builder.icmp_signed("<", where, first), first, where)
+
+
+@compiled_as(types.int64(FLOATS, types.int64, types.int64), _emit_largest_entry)
+def largest_entry(x: Vec, first: int, last: int) -> int:
+    """Return the index of the largest x[i]^2 over exactly first <= i < last."""
+    return first + int(np.argmax(x[first:last] ** 2))
+
+
 def _emit_most_outside(code: Emitter, x: Any, lo: Any, hi: Any, weights: Any, stop: Any) -> Any:
-    builder, indices = code.builder, ir.VectorType(WORD, LANES)
-    worst = cgutils.alloca_once_value(builder, BLOCK(None))
-    where = cgutils.alloca_once_value(builder, indices([-1] * LANES))
-    with code.blocks(WORD(0), stop) as (i, _):
-        value = code.load(x, i)
+    def violation(i: Any) -> Any:
+        builder, value = code.builder, code.load(x, i)
         below, above = builder.fsub(code.load(lo, i), value), builder.fsub(value, code.load(hi, i))
         outside = builder.select(builder.fcmp_ordered(">", below, above), below, above)
-        score = builder.fmul(outside, code.load(weights, i))
-        is_worse = builder.fcmp_ordered(">", score, builder.load(worst))
-        here = builder.add(code.splat(i), indices(list(range(LANES))))
-        builder.store(builder.select(is_worse, score, builder.load(worst)), worst)
-        builder.store(builder.select(is_worse, here, builder.load(where)), where)
-    is_worst = builder.fcmp_ordered(
-        "==", builder.load(worst), code.splat(code.reduce("fmax", builder.load(worst)))
-    )
-    return code.reduce("smax", builder.select(is_worst, builder.load(where), indices([-1] * LANES)))
+        return builder.fmul(outside, code.load(weights, i))
+
+    return code.argmax(WORD(0), stop, violation)
 
 
 @compiled_as(types.int64(FLOATS, FLOATS, FLOATS, FLOATS, types.int64), _emit_most_outside)

@@ -29,21 +29,47 @@ class Emitter:
         return cgutils.for_range_slice(self.builder, first, stop, WORD(LANES))
 
     def panels(self, start: Any, stop: Any) -> Iterator[list[Any]]:
-        """Loop over up to four blocks at a time, which fit in registers; yield once for each count."""
+        """Loop over as many blocks at a time as fit in registers; yield once for each count.
+
+        Four at a time, but five at the end: one block alone would wait on its own additions.
+        """
+        builder, first = self.builder, self.builder.and_(start, WORD(-LANES))
+        loop, done = builder.append_basic_block(), builder.append_basic_block()
+        position = cgutils.alloca_once(builder, WORD)
+        builder.store(first, position)
+        builder.cbranch(builder.icmp_signed("<", first, stop), loop, done)
+        builder.position_at_end(loop)
+        at, cases = builder.load(position), {count: builder.append_basic_block() for count in range(1, 6)}
+        switch = builder.switch(builder.udiv(builder.sub(builder.add(stop, WORD(LANES - 1)), at), WORD(LANES)), cases[4])
+        for count, case in cases.items():
+            switch.add_case(WORD(count), case)
+            builder.position_at_end(case)
+            yield [builder.add(at, WORD(block * LANES)) for block in range(count)]
+            following = builder.add(at, WORD(count * LANES))
+            builder.store(following, position)
+            builder.cbranch(builder.icmp_signed("<", following, stop), loop, done)
+        builder.position_at_end(done)
+
+    def within(self, block: Any, at: Any, first: Any, last: Any) -> Any:
+        """Return the block that starts at ``at``, with zeros outside first <= index < last."""
         builder = self.builder
-        with cgutils.for_range_slice(builder, builder.and_(start, WORD(-LANES)), stop, WORD(4 * LANES)) as (
-            at,
-            _,
-        ):
-            remaining = builder.sdiv(builder.add(builder.sub(stop, at), WORD(LANES - 1)), WORD(LANES))
-            cases, done = [builder.append_basic_block() for _ in range(4)], builder.append_basic_block()
-            switch = builder.switch(remaining, cases[-1])
-            for count, case in enumerate(cases, start=1):
-                switch.add_case(WORD(count), case)
-                builder.position_at_end(case)
-                yield [builder.add(at, WORD(block * LANES)) for block in range(count)]
-                builder.branch(done)
-            builder.position_at_end(done)
+        index = builder.fadd(self.splat(builder.sitofp(at, BLOCK.element)), BLOCK(list(range(LANES))))
+        low, high = (self.splat(builder.sitofp(end, BLOCK.element)) for end in (first, last))
+        inside = builder.and_(builder.fcmp_ordered(">=", index, low), builder.fcmp_ordered("<", index, high))
+        return builder.select(inside, block, BLOCK(None))
+
+    def argmax(self, start: Any, stop: Any, score: Callable[[Any], Any]) -> Any:
+        """Return the index of the highest score above zero, or -1."""
+        builder, none = self.builder, BLOCK([-1.0] * LANES)
+        best, where = cgutils.alloca_once_value(builder, BLOCK(None)), cgutils.alloca_once_value(builder, none)
+        with self.blocks(start, stop) as (i, _):
+            scores = score(i)
+            is_higher = builder.fcmp_ordered(">", scores, builder.load(best))
+            here = builder.fadd(self.splat(builder.sitofp(i, BLOCK.element)), BLOCK(list(range(LANES))))
+            builder.store(builder.select(is_higher, scores, builder.load(best)), best)
+            builder.store(builder.select(is_higher, here, builder.load(where)), where)
+        is_best = builder.fcmp_ordered("==", builder.load(best), self.splat(self.largest(builder.load(best))))
+        return builder.fptosi(self.largest(builder.select(is_best, builder.load(where), none)), WORD)
 
     @contextlib.contextmanager
     def indices(self, first: Any, last: Any, chosen: Any = None) -> Iterator[Any]:
@@ -70,13 +96,10 @@ class Emitter:
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.builder.fadd(self.builder.fmul(a, b, flags=_FAST), c, flags=_FAST)
 
-    def reduce(self, operation: str, block: Any) -> Any:
-        element = block.type.element
-        name = f"llvm.vector.reduce.{operation}.v{LANES}{'i64' if element == WORD else 'f64'}"
-        function = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(element, [block.type]), name
-        )
-        return self.builder.call(function, [block], fastmath=() if element == WORD else ("nnan",))
+    def largest(self, block: Any) -> Any:
+        kind, name = ir.FunctionType(BLOCK.element, [BLOCK]), f"llvm.vector.reduce.fmax.v{LANES}f64"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, [block], fastmath=("nnan", "nsz"))
 
     def total(self, block: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), BLOCK])

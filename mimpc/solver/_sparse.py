@@ -52,3 +52,12 @@ def add_product(y: Vec, matrix: Sparse, x: Vec) -> None:
     for band in range(matrix.band_count):
         first, last = matrix.band_start[band], matrix.band_start[band + 1]
         add_strips(y, band * LANES, matrix.strips, matrix.strip_column, x, first, last)
+
+
+@kernel
+def add_transposed_product(y: Vec, matrix: Sparse, count: int, weights: Vec) -> None:
+    """y += matrix' weights, for a matrix of ``count`` rows. It is quick where most weights are zero."""
+    for r in range(count):
+        if weights[r] != 0.0:
+            for k in range(matrix.row_start[r], matrix.row_start[r + 1]):
+                y[matrix.column[k]] += weights[r] * matrix.value[k]

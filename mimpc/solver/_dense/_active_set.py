@@ -11,7 +11,7 @@ from mimpc._jit import inlined, kernel
 from mimpc._simd import add_rows, add_scaled, copy, dot, fill, most_outside, row_dots
 from mimpc._struct import Struct
 from mimpc.solver._dense._factor import Factor, append, clear, find_lever, find_steps, project, remove
-from mimpc.solver._sparse import add_product
+from mimpc.solver._sparse import add_product, add_transposed_product
 from mimpc.solver._tree._certificates import certify, precision, proves_empty
 from mimpc.solver._tree._node import REFINE, Node
 
@@ -154,7 +154,7 @@ def solve_equalities(ws: ActiveSet) -> None:
             node.y[c - f.first_row] = f.multiplier[k]
         f.r[k] = f.target[k] - ws.value[c]
     add_product(residual, node.model.P, ws.x)
-    add_product(residual, node.model.A_transposed, node.y)
+    add_transposed_product(residual, node.model.A, node.model.m, node.y)
     # In the basis, x moves by inverse(R') (primal residual) and by minus the free dual residual.
     row_dots(shift, f.inverse, f.r, f.size, 0, f.size)
     row_dots(f.d, f.basis, residual, n, 0, n)

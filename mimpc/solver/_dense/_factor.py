@@ -9,7 +9,7 @@ import math
 
 from mimpc._arrays import IntVec, Mat, Vec
 from mimpc._jit import inlined, kernel
-from mimpc._simd import add_chosen_rows, add_outer, add_scaled, copy, dot, fill, row_dots, set_scaled
+from mimpc._simd import add_chosen_rows, add_outer, add_scaled, copy, dot, fill, largest_entry, row_dots, set_scaled, sum_of_squares
 from mimpc._struct import Struct
 from mimpc.solver._sparse import Sparse
 
@@ -80,15 +80,6 @@ def choose_nonzeros(f: Factor, weights: Vec, first: int, last: int) -> int:
     return count
 
 
-@inlined
-def largest_chosen(f: Factor, weights: Vec) -> int:
-    pivot, largest = 0, -1.0
-    for at in range(f.chosen_count):
-        size = abs(weights[f.chosen[at]])
-        pivot, largest = (f.chosen[at] if size > largest else pivot), max(size, largest)
-    return pivot
-
-
 @kernel
 def find_steps(f: Factor) -> float:
     """Compute z and r from d, and return the squared length of the part of d outside the active span."""
@@ -96,10 +87,7 @@ def find_steps(f: Factor) -> float:
     add_chosen_rows(f.r, f.d, f.inverse, f.chosen, choose_nonzeros(f, f.d, 0, f.size), f.size)
     fill(f.z, 0.0, f.n)
     add_chosen_rows(f.z, f.d, f.basis, f.chosen, choose_nonzeros(f, f.d, f.size, f.n), f.n)
-    free = 0.0
-    for at in range(f.chosen_count):
-        free += f.d[f.chosen[at]] * f.d[f.chosen[at]]
-    return free
+    return sum_of_squares(f.d, f.size, f.n)
 
 
 @kernel
@@ -118,7 +106,7 @@ def reflect(f: Factor, matrix: Mat, weights: Vec, combined: Vec, pivot: int, nor
 def append(f: Factor, c: int, free: float, target: float) -> None:
     """Add constraint c with a zero multiplier, after ``find_steps``."""
     n, size = f.n, f.size
-    pivot = largest_chosen(f, f.d)
+    pivot = largest_entry(f.d, size, n)
     norm = math.copysign(math.sqrt(free), f.d[pivot])
     reflect(f, f.basis, f.d, f.z, pivot, norm, n)
     copy(f.basis[pivot], f.basis[size], n)
@@ -131,6 +119,7 @@ def append(f: Factor, c: int, free: float, target: float) -> None:
 @kernel
 def find_lever(f: Factor, position: int) -> float:
     """Compute z and r for a unit move of one active constraint; return how fast its own multiplier falls."""
+    fill(f.lever, 0.0, f.n)
     for k in range(f.size):
         f.lever[k] = f.inverse[k, position]
     count = choose_nonzeros(f, f.lever, 0, f.size)
@@ -145,16 +134,12 @@ def find_lever(f: Factor, position: int) -> float:
 def remove(f: Factor, position: int, give: float) -> None:
     """Drop an active constraint after ``find_lever``; the last one takes its position, and d follows."""
     n, last, d, lever = f.n, f.size - 1, f.d, f.lever
-    pivot = largest_chosen(f, lever)
+    pivot = largest_entry(lever, 0, f.size)
     norm = math.copysign(math.sqrt(give), lever[pivot])
     reflect(f, f.basis, lever, f.z, pivot, norm, n)
     reflect(f, f.inverse, lever, f.r, pivot, norm, f.size)
-    along = 0.0
-    for at in range(f.chosen_count):
-        along += lever[f.chosen[at]] * d[f.chosen[at]]
-    scale = (along + norm * d[pivot]) / (norm * (norm + lever[pivot]))
-    for at in range(f.chosen_count):
-        d[f.chosen[at]] -= scale * lever[f.chosen[at]]
+    along = dot(lever, d, 0, f.size)
+    add_scaled(d, -(along + norm * d[pivot]) / (norm * (norm + lever[pivot])), lever, 0, f.size)
 
     d[pivot], d[last] = d[last], along / norm
     copy(f.basis[pivot], f.basis[last], n)

@@ -17,17 +17,18 @@ PROXIMAL = 1e-7  # the proximal weight, as a share of the cost's own curvature o
 _QUADRATIC, _LEAST_PIVOT = 1e-4, 1e-12
 _BIG_M_SHARE = 1e-3  # of the proximal weight
 _OPENING_ITERATIONS = 8
-_ROWS_LIFETIME = 4
 
 
 def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = PROXIMAL) -> Dense:
     """Allocate ADMM and the active set for a node."""
     P, A = as_dense(problem.P), as_dense(problem.A)
+    active_set = _build_active_set(problem, P, A, node, proximal)
     return Dense(
         node=node,
         admm=build_admm(problem, P, A, node, rho),
-        active_set=_build_active_set(problem, P, A, node, proximal),
-        opening_iterations=_OPENING_ITERATIONS,
+        active_set=active_set,
+        # With a definite cost, the steps find the active set with few detours.
+        opening_iterations=_OPENING_ITERATIONS if active_set.weight.any() else 0,
     )
 
 
@@ -103,7 +104,7 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         factor=factor,
         weight=padded(weight),
         home=padded(np.where(is_binary, model.lb[:n] + 0.5, 0.0)),  # where big-M rows are slackest
-        rows_lifetime=_ROWS_LIFETIME,
+        rows_lifetime=min(2 + 4 * np.count_nonzero(A) // n**2, 8),
         count=first_row + m,
         value=value,
         x=value[:first_row],

@@ -5,7 +5,7 @@ import math
 from mimpc._arrays import Vec
 from mimpc._jit import inlined, kernel
 from mimpc._simd import add_scaled, copy, dot, fill
-from mimpc.solver._sparse import add_product
+from mimpc.solver._sparse import add_product, add_transposed_product
 from mimpc.solver._tree._node import Node
 
 RESIDUAL = 1e-10  # a sum this small beside its terms is zero
@@ -38,7 +38,7 @@ def certify(node: Node, x: Vec, y: Vec) -> float:
     fill(node.gradient, 0.0, n)
     add_product(node.gradient, model.P, x)
     fill(node.pull, 0.0, n)
-    add_product(node.pull, model.A_transposed, y)
+    add_transposed_product(node.pull, model.A, model.m, y)
     curvature = 0.5 * dot(node.gradient, x, 0, n)
     node.objective = curvature + dot(q, x, 0, n) + node.exchange.offset
     bound, magnitude = node.objective + dot(node.pull, x, 0, n), abs(curvature) + model.cost_floor
@@ -72,9 +72,9 @@ def certify(node: Node, x: Vec, y: Vec) -> float:
 @kernel
 def proves_empty(node: Node, y: Vec) -> bool:
     """Return whether the rows, added up with weights y, cannot hold anywhere in the box (Farkas)."""
-    model, columns = node.model, node.model.A_transposed
+    model = node.model
     fill(node.pull, 0.0, model.n)
-    add_product(node.pull, columns, y)
+    add_transposed_product(node.pull, model.A, model.m, y)
     margin, magnitude = 0.0, 0.0
     for r in range(model.m):
         if y[r] != 0.0:

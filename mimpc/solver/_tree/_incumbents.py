@@ -11,7 +11,7 @@ from mimpc.solver._sparse import add_product
 from mimpc.solver._tree._model import Model, level_above, level_below
 from mimpc.solver._tree._node import CHECK, SOLVED
 from mimpc.solver._tree._pool import store
-from mimpc.solver._tree._propagation import enqueue, propagate
+from mimpc.solver._tree._propagation import propagate, tighten
 from mimpc.solver._tree._workspace import TRIAL, Tree
 
 
@@ -102,8 +102,9 @@ def open_trial(tree: Tree, target: Vec) -> None:
     for k in range(model.integer_count):
         j = model.integers[k]
         if lo[j] < hi[j]:
-            lo[j] = hi[j] = nearest_level(model, j, target[j], lo[j], hi[j])
-            enqueue(tree, j)
+            level = nearest_level(model, j, target[j], lo[j], hi[j])
+            tighten(tree, j, level, True)
+            tighten(tree, j, level, False)
             if not propagate(tree):
                 return
     store(tree, TRIAL, math.inf, True)

@@ -11,28 +11,30 @@ VISITS_PER_ROW = 4
 
 
 @inlined
-def enqueue_row(tree: Tree, r: int) -> None:
-    tree.queue[tree.queue_size] = r
-    is_new = tree.is_propagated[r] & (1 - tree.is_queued[r])
+def enqueue_row(tree: Tree, r: int, matters: bool) -> None:
+    tree.queue[tree.queue_end & tree.queue_mask] = r
+    is_new = tree.is_propagated[r] & (1 - tree.is_queued[r]) & matters
     tree.is_queued[r] |= is_new
-    tree.queue_size += is_new
+    tree.queue_end += is_new
 
 
 @kernel
-def enqueue(tree: Tree, j: int) -> None:
-    """Note that a bound of variable j has changed."""
-    columns = tree.model.A_transposed
+def enqueue(tree: Tree, j: int, is_upper: bool) -> None:
+    """Note that variable j's upper bound has fallen, or that its lower one has risen."""
+    columns, node = tree.model.A_transposed, tree.node
     for k in range(columns.row_start[j], columns.row_start[j + 1]):
-        enqueue_row(tree, columns.column[k])
+        r = columns.column[k]
+        threatened = node.row_lo[r] if (columns.value[k] > 0.0) == is_upper else node.row_hi[r]
+        enqueue_row(tree, r, abs(threatened) < math.inf)
 
 
 @kernel
 def propagate(tree: Tree) -> bool:
     """Work off the queue; return False if the node is infeasible."""
     is_feasible, visits = True, VISITS_PER_ROW * tree.model.m + 20
-    while tree.queue_size > 0:
-        tree.queue_size -= 1
-        r = tree.queue[tree.queue_size]
+    while tree.queue_start < tree.queue_end:
+        r = tree.queue[tree.queue_start & tree.queue_mask]
+        tree.queue_start += 1
         if is_feasible and visits > 0:
             visits -= 1
             if tree.node.row_hi[r] < math.inf:
@@ -40,6 +42,7 @@ def propagate(tree: Tree) -> bool:
             if is_feasible and tree.node.row_lo[r] > -math.inf:
                 is_feasible = tighten_by_row(tree, r, -1.0, -tree.node.row_lo[r])
         tree.is_queued[r] = 0
+    tree.queue_start = tree.queue_end = 0
     return is_feasible
 
 
@@ -91,5 +94,5 @@ def tighten(tree: Tree, j: int, value: float, is_upper: bool) -> bool:
         tree.node.lo[j] = value
     else:
         return True
-    enqueue(tree, j)
+    enqueue(tree, j, is_upper)
     return bool(tree.node.lo[j] <= tree.node.hi[j])

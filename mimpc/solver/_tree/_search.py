@@ -30,14 +30,14 @@ def load_root(tree: Tree) -> bool:
         node.lo[j] = level_above(model, j, node.lo[j] - 1e-9 * model.size[j])
         node.hi[j] = level_below(model, j, node.hi[j] + 1e-9 * model.size[j])
         is_feasible &= node.lo[j] <= node.hi[j]
-    for r in range(model.m - 1, -1, -1):
+    for r in range(model.m):
         lo, hi, step = exchange.l[r], exchange.u[r], tree.row_step[r]
         if step > 0.0:
             lo = step * np.ceil((lo - model.row_tolerance[r]) / step)
             hi = step * np.floor((hi + model.row_tolerance[r]) / step)
         node.row_lo[r], node.row_hi[r] = lo, hi
         is_feasible &= lo <= hi
-        enqueue_row(tree, r)
+        enqueue_row(tree, r, True)
     return propagate(tree) and is_feasible
 
 
@@ -83,7 +83,7 @@ def take_node(tree: Tree) -> bool:
         copy(node.hi, tree.slot_hi[slot], tree.model.n)
         exchange.nodes += kind != TRIAL
         if kind == DOWN or kind == UP:  # noqa: SIM109
-            enqueue(tree, tree.variable)
+            enqueue(tree, tree.variable, kind == DOWN)
         if propagate(tree):
             node.task, node.is_root = RELAX, kind == ROOT
             return True

@@ -35,9 +35,11 @@ class Tree(Struct):
 
     # Bound propagation.
     is_propagated: IntVec
-    queue: IntVec
+    queue: IntVec  # a ring, longer than the number of rows
+    queue_mask: int
     is_queued: IntVec
-    queue_size: int = 0
+    queue_start: int = 0
+    queue_end: int = 0
 
     # Open nodes, by slot: a stack for diving, and a heap by bound once the search grows long.
     capacity: int
@@ -110,7 +112,9 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
         candidate=node.candidate,
         candidate_rows=zeros(m),
         work=zeros(n),
-        **{name: np.zeros(m + 1, dtype=np.int64) for name in ("queue", "is_queued")},
+        queue=np.zeros(2 ** m.bit_length(), dtype=np.int64),
+        queue_mask=2 ** m.bit_length() - 1,
+        is_queued=np.zeros(m, dtype=np.int64),
         **{name: zeros(capacity, n) for name in ("slot_lo", "slot_hi")},
         **{name: np.zeros(capacity) for name in ("slot_bound", "slot_parent_bound", "slot_distance")},
         **{
