@@ -27,8 +27,8 @@ def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = 
         node=node,
         admm=build_admm(problem, P, A, node, rho),
         active_set=active_set,
-        # With a definite cost, the steps find the active set with few detours.
-        opening_iterations=_OPENING_ITERATIONS if active_set.weight.any() else 0,
+        # If every continuous direction is curved, the steps find the active set with few detours.
+        opening_iterations=_OPENING_ITERATIONS if active_set.weight[: problem.n][~problem.integer].any() else 0,
     )
 
 

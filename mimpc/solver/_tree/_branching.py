@@ -92,8 +92,19 @@ def fix_by_reduced_cost(tree: Tree) -> None:
 
 
 @kernel
+def damage(tree: Tree, j: int, step: float) -> float:
+    """Return by how much the rows would break, in units of x_j, if it alone took this step."""
+    columns, node, total = tree.model.A_transposed, tree.node, 0.0
+    for k in range(columns.row_start[j], columns.row_start[j + 1]):
+        r = columns.column[k]
+        row = node.rows[r] + step * columns.value[k]
+        total += max(row - node.row_hi[r], node.row_lo[r] - row, 0.0) / abs(columns.value[k])
+    return total
+
+
+@kernel
 def branch(tree: Tree, j: int) -> None:
-    """Open both children, the nearer one to be taken next."""
+    """Open both children, the more promising one to be taken next."""
     model, node = tree.model, tree.node
     x = min(max(node.x[j], node.lo[j]), node.hi[j]) if abs(node.x[j]) < math.inf else 0.0
     below = level_below(model, j, min(max(x, node.lo[j]), np.nextafter(node.hi[j], -math.inf)))
@@ -103,8 +114,11 @@ def branch(tree: Tree, j: int) -> None:
     while is_best_first and tree.stack_size > 0:
         tree.stack_size -= 1
         add_to_heap(tree, tree.stack[tree.stack_size])
+    prefers_down = x - below <= above - x
+    if not tree.has_cost[j]:  # then its relaxed value is arbitrary, but its rows tell
+        prefers_down = damage(tree, j, below - x) <= damage(tree, j, above - x)
     for is_next in (False, True):
-        is_down = (x - below <= above - x) == is_next
+        is_down = prefers_down == is_next
         distance = max(x - below if is_down else above - x, 0.0)
         bound = tree.bound
         if tree.budget.inherited_bounds:

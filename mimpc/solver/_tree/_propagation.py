@@ -6,7 +6,7 @@ from mimpc._jit import inlined, kernel
 from mimpc.solver._tree._model import level_above, level_below
 from mimpc.solver._tree._workspace import Tree
 
-WORTHWHILE = 0.2  # a continuous variable's range must shrink by this share
+WORTHWHILE = 0.4  # a continuous variable's range must shrink by this share
 VISITS_PER_ROW = 4
 
 

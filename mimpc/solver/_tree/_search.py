@@ -51,6 +51,7 @@ def start(tree: Tree) -> None:
     # Under a budget an early incumbent matters most; otherwise the first dive usually supplies one.
     has_budget = min(budget.max_nodes, budget.max_iterations) < UNLIMITED
     tree.penalise_at = 1 if has_budget or budget.penalty_only else 2 * tree.model.integer_count + 10
+    tree.try_guess_at = UNLIMITED
     for side in range(2):
         fill(tree.gain[side], 0.0, n)
         fill(tree.gain_count[side], 0.0, n)
@@ -58,14 +59,21 @@ def start(tree: Tree) -> None:
         store(tree, ROOT, -math.inf, True)
         if tree.exchange.has_guess:
             offer_guess(tree)
+            copy(tree.root_lo, tree.node.lo, n)
+            copy(tree.root_hi, tree.node.hi, n)
             if tree.model.integer_count > 0:
-                open_trial(tree, tree.exchange.guess)
+                tree.try_guess_at = 0 if has_budget or budget.penalty_only else tree.penalise_at
 
 
 @kernel
 def take_node(tree: Tree) -> bool:
     """Take open nodes until one needs its relaxation solved; return False when the search must end."""
     exchange, budget, node = tree.exchange, tree.budget, tree.node
+    if exchange.nodes >= tree.try_guess_at:
+        tree.try_guess_at = UNLIMITED
+        copy(node.lo, tree.root_lo, tree.model.n)
+        copy(node.hi, tree.root_hi, tree.model.n)
+        open_trial(tree, exchange.guess)
     while tree.stack_size + tree.heap_size > 0:
         slot = tree.stack[tree.stack_size - 1] if tree.stack_size > 0 else tree.heap[0]
         kind, bound = tree.slot_kind[slot], tree.slot_bound[slot]

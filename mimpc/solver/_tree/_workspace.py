@@ -76,6 +76,9 @@ class Tree(Struct):
     cutoff: float = 0.0
     rounding: float = 0.0
     closed_bound: float = 0.0
+    root_lo: Vec
+    root_hi: Vec
+    try_guess_at: int = 0  # nodes
     penalise_at: int = 0
     ordered_nodes: int = 50  # until then, branch in time order
     suspects_ray: bool = False  # the root has no finite bound; Python looks for an unbounded ray
@@ -111,7 +114,7 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
         gain_count=zeros(2, n),
         candidate=node.candidate,
         candidate_rows=zeros(m),
-        work=zeros(n),
+        **{name: zeros(n) for name in ("work", "root_lo", "root_hi")},
         queue=np.zeros(2 ** m.bit_length(), dtype=np.int64),
         queue_mask=2 ** m.bit_length() - 1,
         is_queued=np.zeros(m, dtype=np.int64),
