@@ -40,7 +40,9 @@ class Emitter:
         builder.cbranch(builder.icmp_signed("<", first, stop), loop, done)
         builder.position_at_end(loop)
         at, cases = builder.load(position), {count: builder.append_basic_block() for count in range(1, 6)}
-        switch = builder.switch(builder.udiv(builder.sub(builder.add(stop, WORD(LANES - 1)), at), WORD(LANES)), cases[4])
+        switch = builder.switch(
+            builder.udiv(builder.sub(builder.add(stop, WORD(LANES - 1)), at), WORD(LANES)), cases[4]
+        )
         for count, case in cases.items():
             switch.add_case(WORD(count), case)
             builder.position_at_end(case)
@@ -61,7 +63,10 @@ class Emitter:
     def argmax(self, start: Any, stop: Any, score: Callable[[Any], Any]) -> Any:
         """Return the index of the highest score above zero, or -1."""
         builder, none = self.builder, BLOCK([-1.0] * LANES)
-        best, where = cgutils.alloca_once_value(builder, BLOCK(None)), cgutils.alloca_once_value(builder, none)
+        best, where = (
+            cgutils.alloca_once_value(builder, BLOCK(None)),
+            cgutils.alloca_once_value(builder, none),
+        )
         with self.blocks(start, stop) as (i, _):
             scores = score(i)
             is_higher = builder.fcmp_ordered(">", scores, builder.load(best))

@@ -172,12 +172,13 @@ class TreeEngine(Engine):
                 return code
 
     def _has_ray(self, deadline: Deadline) -> Generator[None, None, bool]:
-        from mimpc.solver._rays import FALLING, ray_problem
+        from mimpc.solver._rays import least_descent, ray_problem
 
-        settings = replace(self.settings, abs_gap=-FALLING / 10, max_nodes=None, max_iterations=None)
+        descent = least_descent(self.problem)
+        settings = replace(self.settings, abs_gap=descent / 10, max_nodes=None, max_iterations=None)
         rays = TreeEngine(ray_problem(self.problem, self.exchange, self.workspace.model), settings)
         yield from rays._solve(deadline)
-        return rays.exchange.objective < FALLING
+        return rays.exchange.objective < -descent
 
     def _settle_ray(self, deadline: Deadline) -> Slices:
         """With a ray of falling cost, any feasible point makes the problem unbounded."""

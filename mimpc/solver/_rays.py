@@ -6,12 +6,19 @@ import numpy as np
 from scipy import sparse
 
 from mimpc._arrays import Vec
-from mimpc.problem._cones import Ball, Cone, ZeroCone
+from mimpc.problem._cones import Ball, Cone, SecondOrderCone, SemidefiniteCone, ZeroCone
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._exchange import Exchange
 from mimpc.solver._tree._model import Model
 
-FALLING = -1e-7  # the ray problem's cost, whose terms add up to at most 1, must be below this
+
+def least_descent(problem: MIQP) -> float:
+    """Return how far below zero the ray problem's cost, whose terms add up to at most 1, must be.
+
+    A direction that misses a curved cone by 1e-9 can gain the square root of that.
+    """
+    is_curved = any(isinstance(cone, SecondOrderCone | SemidefiniteCone) for cone in problem.cones)
+    return 3e-4 if is_curved else 1e-7
 
 
 def ray_problem(problem: MIQP, exchange: Exchange, model: Model) -> MIQP:

@@ -6,7 +6,7 @@ A singular P gets the proximal term weight (x - centre)^2 / 2. It never enters a
 
 import math
 
-from mimpc._arrays import Vec
+from mimpc._arrays import IntVec, Vec
 from mimpc._jit import inlined, kernel
 from mimpc._simd import add_rows, add_scaled, copy, dot, fill, most_outside, row_dots
 from mimpc._struct import Struct
@@ -20,12 +20,15 @@ CONVERGED, CUT_OFF, INFEASIBLE, STUCK = range(4)
 SLANTED, NEARLY_DEPENDENT, DEPENDENT = 1e-3, 1e-14, 1e-24
 FIRM = 1e-5  # a term of r with this share of the largest is no rounding error
 ROUNDING = 1e-15
+NOISY = 1e-8
+UPDATES_PER_FACTOR = 20_000  # then start afresh, before rounding errors add up
 MAX_PASSES = 40
 
 
 class ActiveSet(Struct):
     node: Node
     factor: Factor
+    is_loner: IntVec  # the variable shares no term of the cost with another
     weight: Vec
     home: Vec  # the first centre
     centre: Vec
@@ -54,13 +57,28 @@ class ActiveSet(Struct):
 
 
 @kernel
-def reset(ws: ActiveSet) -> None:
-    """Forget every active constraint."""
-    clear(ws.factor)
-    fill(ws.shift, 0.0, ws.factor.n)
-    fill(ws.residual, 0.0, ws.factor.n)
-    fill(ws.x, 0.0, ws.factor.n)
+def reset(ws: ActiveSet, pins: bool) -> None:
+    """Forget every active constraint, and perhaps take the loners that are fixed out of the problem."""
+    f = ws.factor
+    fill(ws.shift, 0.0, f.n)
+    fill(ws.residual, 0.0, f.n)
+    fill(ws.x, 0.0, f.n)
+    for j in range(f.n):
+        f.is_pinned[j] = ws.is_loner[j] & (pins and ws.lo[j] == ws.hi[j])
+        if f.is_pinned[j]:
+            ws.x[j] = ws.lo[j]
+    clear(f)
     ws.updates, ws.noise, ws.is_stale = 0, 100 * ROUNDING, True
+
+
+@kernel
+def is_worn(ws: ActiveSet) -> bool:
+    """Return whether the factor is too old or too noisy, or pins a variable that the node sets free."""
+    is_freed = False
+    for k in range(ws.node.model.integer_count):
+        j = ws.node.model.integers[k]
+        is_freed |= (ws.factor.is_pinned[j] != 0) & ((ws.lo[j] != ws.x[j]) | (ws.hi[j] != ws.x[j]))
+    return is_freed or ws.updates > UPDATES_PER_FACTOR or ws.noise > NOISY
 
 
 @kernel
@@ -157,12 +175,12 @@ def solve_equalities(ws: ActiveSet) -> None:
     add_transposed_product(residual, node.model.A, node.model.m, node.y)
     # In the basis, x moves by inverse(R') (primal residual) and by minus the free dual residual.
     row_dots(shift, f.inverse, f.r, f.size, 0, f.size)
-    row_dots(f.d, f.basis, residual, n, 0, n)
+    row_dots(f.d, f.basis, residual, f.rank, 0, n)
     for k in range(f.size):
         f.d[k] = -f.d[k] - shift[k]
-    for k in range(f.size, n):
+    for k in range(f.size, f.rank):
         shift[k] = -f.d[k]
-    add_rows(ws.x, shift, f.basis, 0, n, 0, n)
+    add_rows(ws.x, shift, f.basis, 0, f.rank, 0, n)
     add_rows(f.multiplier, f.d, f.inverse, 0, f.size, 0, f.size)
     fill(residual, 0.0, n)
     add_product(residual, node.model.P, ws.x)
@@ -202,7 +220,7 @@ def enforce(ws: ActiveSet, c: int) -> int:
     violation, multiplier = sign * (ws.value[c] - target), 0.0
     ws.open_price[c] = 0.0
     project(f, c)
-    squared_length = dot(f.d, f.d, 0, n)
+    squared_length = dot(f.d, f.d, 0, f.rank)
     while node.exchange.iterations < ws.step_limit and violation < math.inf:
         node.exchange.iterations += 1
         node.work += 3 * n * n

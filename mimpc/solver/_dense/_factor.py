@@ -9,7 +9,19 @@ import math
 
 from mimpc._arrays import IntVec, Mat, Vec
 from mimpc._jit import inlined, kernel
-from mimpc._simd import add_chosen_rows, add_outer, add_scaled, copy, dot, fill, largest_entry, row_dots, set_scaled, sum_of_squares
+from mimpc._simd import (
+    UNROLL,
+    add_chosen_rows,
+    add_outer,
+    add_scaled,
+    copy,
+    dot,
+    fill,
+    largest_entry,
+    row_dots,
+    set_scaled,
+    sum_of_squares,
+)
 from mimpc._struct import Struct
 from mimpc.solver._sparse import Sparse
 
@@ -26,6 +38,8 @@ class Factor(Struct):
     A_dense: Mat
     empty_basis: Mat
     basis: Mat
+    rank: int = 0  # its number of rows
+    is_pinned: IntVec  # a variable that cannot move; it has its row of the empty basis to itself
     inverse: Mat  # inverse(R)': a row for each row of the basis, a column for each active constraint
     size: int = 0
     active: IntVec
@@ -44,29 +58,32 @@ class Factor(Struct):
 
 @kernel
 def clear(f: Factor) -> None:
-    f.size = 0
+    f.size = f.rank = 0
     fill(f.multiplier, 0.0, f.n)
     fill(f.d, 0.0, f.n)
     for k in range(f.n):
-        copy(f.basis[k], f.empty_basis[k], f.n)
+        copy(f.basis[f.rank], f.empty_basis[k], f.n)
+        f.rank += 1 - f.is_pinned[k]
+    for k in range(f.rank, min(f.rank + UNROLL, f.n)):
+        fill(f.basis[k], 0.0, f.n)
 
 
 @kernel
 def project(f: Factor, c: int) -> None:
     """d = basis times the normal of constraint c."""
-    n, A, d = f.n, f.A, f.d
+    rank, A, d = f.rank, f.A, f.d
     if c < f.first_row:
-        for k in range(n):
+        for k in range(rank):
             d[k] = f.basis[k, c]
         return
     first, last = A.row_start[c - f.first_row], A.row_start[c - f.first_row + 1]
     if last - first > SHORT_ROW:
-        row_dots(d, f.basis, f.A_dense[c - f.first_row], n, A.column[first], A.column[last - 1] + 1)
+        row_dots(d, f.basis, f.A_dense[c - f.first_row], rank, A.column[first], A.column[last - 1] + 1)
         return
-    fill(d, 0.0, n)
+    fill(d, 0.0, rank)
     for entry in range(first, last):
         j, value = A.column[entry], A.value[entry]
-        for k in range(n):
+        for k in range(rank):
             d[k] += value * f.basis[k, j]
 
 
@@ -86,8 +103,8 @@ def find_steps(f: Factor) -> float:
     fill(f.r, 0.0, f.n)
     add_chosen_rows(f.r, f.d, f.inverse, f.chosen, choose_nonzeros(f, f.d, 0, f.size), f.size)
     fill(f.z, 0.0, f.n)
-    add_chosen_rows(f.z, f.d, f.basis, f.chosen, choose_nonzeros(f, f.d, f.size, f.n), f.n)
-    return sum_of_squares(f.d, f.size, f.n)
+    add_chosen_rows(f.z, f.d, f.basis, f.chosen, choose_nonzeros(f, f.d, f.size, f.rank), f.n)
+    return sum_of_squares(f.d, f.size, f.rank)
 
 
 @kernel
@@ -106,13 +123,13 @@ def reflect(f: Factor, matrix: Mat, weights: Vec, combined: Vec, pivot: int, nor
 def append(f: Factor, c: int, free: float, target: float) -> None:
     """Add constraint c with a zero multiplier, after ``find_steps``."""
     n, size = f.n, f.size
-    pivot = largest_entry(f.d, size, n)
+    pivot = largest_entry(f.d, size, f.rank)
     norm = math.copysign(math.sqrt(free), f.d[pivot])
     reflect(f, f.basis, f.d, f.z, pivot, norm, n)
     copy(f.basis[pivot], f.basis[size], n)
     set_scaled(f.basis[size], 1.0 / norm, f.z, n)
     set_scaled(f.inverse[size], -1.0 / norm, f.r, n)
-    f.inverse[size, size], f.length[size] = 1.0 / norm, math.sqrt(dot(f.d, f.d, 0, n))
+    f.inverse[size, size], f.length[size] = 1.0 / norm, math.sqrt(dot(f.d, f.d, 0, f.rank))
     f.active[size], f.target[size], f.multiplier[size], f.size = c, target, 0.0, size + 1
 
 

@@ -3,13 +3,19 @@
 from mimpc._jit import entry, kernel
 from mimpc._simd import dot, fill
 from mimpc._struct import Struct
-from mimpc.solver._dense._active_set import INFEASIBLE, STUCK, ActiveSet, load_limits, reset, solve_node
+from mimpc.solver._dense._active_set import (
+    INFEASIBLE,
+    STUCK,
+    ActiveSet,
+    is_worn,
+    load_limits,
+    reset,
+    solve_node,
+)
 from mimpc.solver._dense._admm import Admm, iterate, load_bounds, penalise, start_from_node
 from mimpc.solver._dense._factor import append, find_steps, project
-from mimpc.solver._tree._node import EMPTY, PENALISE, SOLVED, Node
+from mimpc.solver._tree._node import EMPTY, PENALISE, RELAX, SOLVED, Node
 
-UPDATES_PER_FACTOR = 20_000  # then start afresh, before rounding errors add up
-NOISY = 1e-8
 RESCUE_ITERATIONS = 100
 
 
@@ -30,14 +36,14 @@ def adopt_iterate(ws: Dense) -> None:
         if active_set.price[c] > 0.0 and (v < lo or v > hi):
             project(f, c)
             free = find_steps(f)
-            if free > 1e-6 * dot(f.d, f.d, 0, f.n):
+            if free > 1e-6 * dot(f.d, f.d, 0, f.rank):
                 append(f, c, free, lo if v < lo else hi)
 
 
 @kernel
 def start_afresh(ws: Dense, iterations: int) -> None:
     admm, model = ws.admm, ws.node.model
-    reset(ws.active_set)
+    reset(ws.active_set, ws.node.is_first or ws.node.is_root)
     if iterations > 0:
         fill(admm.v, 0.0, model.n)
         fill(admm.row_v, 0.0, model.m)
@@ -56,11 +62,12 @@ def relax_dense(ws: Dense) -> int:
         penalise(ws.admm)
         return SOLVED
     load_limits(active_set)
-    if node.is_first:
+    is_new = node.is_first or (node.is_root and node.task == RELAX)
+    if is_new:
         ws.admm.step = ws.admm.first_step
         for j in range(node.model.n):
             active_set.centre[j] = min(max(active_set.home[j], node.lo[j]), node.hi[j])
-    if node.is_first or active_set.updates > UPDATES_PER_FACTOR or active_set.noise > NOISY:
+    if is_new or is_worn(active_set):
         start_afresh(ws, ws.opening_iterations)
     outcome = solve_node(active_set)
     if outcome == STUCK and node.exchange.iterations < node.budget.max_iterations:

@@ -28,7 +28,9 @@ def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = 
         admm=build_admm(problem, P, A, node, rho),
         active_set=active_set,
         # If every continuous direction is curved, the steps find the active set with few detours.
-        opening_iterations=_OPENING_ITERATIONS if active_set.weight[: problem.n][~problem.integer].any() else 0,
+        opening_iterations=_OPENING_ITERATIONS
+        if active_set.weight[: problem.n][~problem.integer].any()
+        else 0,
     )
 
 
@@ -86,7 +88,7 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         A_dense=padded(A),
         empty_basis=padded(np.tril(linalg.lapack.dtrtri(lower, lower=True)[0])),
         **{name: zeros(first_row, n) for name in ("basis", "inverse")},
-        **{name: np.zeros(n + 1, dtype=np.int64) for name in ("active", "chosen")},
+        **{name: np.zeros(n + 1, dtype=np.int64) for name in ("is_pinned", "active", "chosen")},
         **{
             name: zeros(n)
             for name in ("multiplier", "side", "target", "length", "d", "z", "r", "lever", "work")
@@ -102,6 +104,7 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
     return ActiveSet(
         node=node,
         factor=factor,
+        is_loner=(np.count_nonzero(P, axis=0) == (P.diagonal() != 0)).astype(np.int64),
         weight=padded(weight),
         home=padded(np.where(is_binary, model.lb[:n] + 0.5, 0.0)),  # where big-M rows are slackest
         rows_lifetime=min(2 + 4 * np.count_nonzero(A) // n**2, 8),
