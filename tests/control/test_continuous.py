@@ -153,3 +153,11 @@ def test_an_unstable_plant_keeps_its_precision_over_a_long_horizon(horizon):
     step = MPC(LinearModel(A, B), horizon, R=0.1, terminal_cost="lqr").step(x)
     np.testing.assert_allclose(step.u, -K @ x, rtol=1e-7)
     assert step.objective == pytest.approx(x @ P @ x - x @ x, rel=1e-7)
+
+
+def test_a_chain_of_integrators_is_solved_although_its_cost_is_ill_conditioned():
+    A, B, C, x = np.eye(3) + np.eye(3, k=1), np.array([[0], [0], [1.0]]), np.eye(1, 3), np.ones(3)
+    _, K = riccati(A, B, C.T @ C, np.array([[0.1]]), 1.0)
+    step = MPC(LinearModel(A, B, C), 50, R=0.1).step(x)
+    assert step.status == "optimal"
+    np.testing.assert_allclose(step.u, -K @ x, rtol=1e-4)

@@ -169,3 +169,11 @@ def test_the_problem_is_no_larger_than_it_must_be():
     assert problem.integer.tolist() == [1, 1, 0, 1, 1, 0, 1, 1, 0, 0, 0]
     assert problem.m == 3 + 5  # the two-level input cannot break its step limit
     assert data.shift.tolist() == [3, 4, 5, 6, 7, 8, 6, 7, 9, 10, 10]
+
+
+@pytest.mark.parametrize("far", [30, 1e3, 1e6])
+def test_a_far_reference_beside_slack_limits_needs_little_search(far):
+    model = LinearModel(np.eye(2), 0.01 * np.array([[2, -1, -1], [0, 1.7, -1.7]]))
+    mpc = MPC(model, 10, R_delta=0.02, levels=[THREE] * 3, max_step=1, y_min=-1.5, y_max=1.5, max_nodes=2000)
+    step = mpc.step([-0.26, -0.98], [far, -0.95])
+    assert (step.status, step.u.tolist()) == ("optimal", [1, -1, -1])
