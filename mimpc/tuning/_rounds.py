@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Generic, TypeAlias, TypeVar
 
 from mimpc._parallel import Pool
-from mimpc.control import MPC
 from mimpc.tuning._runs import Job, Outcome, execute
 from mimpc.tuning._store import Store
+from mimpc.tuning._worker import Worker
 
 Value = TypeVar("Value")
 # A plan asks for runs and gets their outcomes. What it asks for next depends on those alone, so its result
@@ -27,7 +27,7 @@ class Finished(Generic[Value]):
 
 def run_plans(
     plans: Sequence[Plan[Value]],
-    pool: Pool[dict[str, MPC]],
+    pool: Pool[Worker],
     store: Store,
     runs_per_plan: int,
     progress: Callable[[int, int], None],

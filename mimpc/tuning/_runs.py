@@ -16,6 +16,7 @@ from mimpc.hil import BoardError, Trace, replay
 from mimpc.hil._firmware import generated_interface
 from mimpc.sim import Case, DivergenceError, Record, Run, simulate
 from mimpc.sim._metrics import _costs
+from mimpc.tuning._worker import Worker
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,10 @@ class Job:
         return self.case.steps * (self.case.horizon + 5) * (20 if self.board else 1)
 
 
-def execute(controllers: dict[str, MPC], job: Job) -> Outcome:
-    """Carry out a job. ``controllers`` keeps the last one built, which `simulate` resets."""
+def execute(worker: Worker, job: Job) -> Outcome:
+    """Carry out a job."""
     try:
-        if (key := job.case.fingerprint()) not in controllers:
-            controllers.clear()
-            controllers[key] = job.case.controller()
-        mpc = controllers[key]
+        mpc = worker.controller(job.case)
         run = simulate(job.case, controller=mpc, start=job.start, record=job.board is not None)
         measured = _measure(run, job.weights)
         if not math.isfinite(measured.cost):

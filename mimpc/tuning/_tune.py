@@ -1,5 +1,6 @@
 """Checks what a study is asked for, and runs it."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, get_args
 
@@ -8,7 +9,6 @@ from mimpc._errors import InputError, suggestion
 from mimpc._parallel import Pool
 from mimpc._text import PathLike
 from mimpc.codegen._precision import as_precision
-from mimpc.control import MPC
 from mimpc.hil._ports import EMULATED
 from mimpc.hil._tools import arm_compiler_version, require_for
 from mimpc.sim import Case, load_case
@@ -20,6 +20,7 @@ from mimpc.tuning._rounds import run_plans
 from mimpc.tuning._runs import Board
 from mimpc.tuning._store import Store
 from mimpc.tuning._study import Study
+from mimpc.tuning._worker import Worker
 
 MAX_STARTS = 1000
 MAX_CONDITIONS = 1000
@@ -210,9 +211,9 @@ def _as_board(target: str | None, precision: str) -> Board | None:
     return Board(target, precision, arm_compiler_version())
 
 
-def _pool(workers: int | None, scheduler: str | None, runs: int) -> Pool[dict[str, MPC]]:
+def _pool(workers: int | None, scheduler: str | None, runs: int) -> Pool[Worker]:
     if workers is None:
         from joblib import cpu_count
 
         workers = 1 if scheduler is not None else min(cpu_count(), runs)
-    return Pool({}, workers, scheduler)
+    return Pool(Worker(os.getpid() if scheduler is None else None), workers, scheduler)

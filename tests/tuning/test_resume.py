@@ -1,7 +1,6 @@
 """The store, and where the runs are done."""
 
 import json
-import signal
 import subprocess
 import sys
 import time
@@ -49,14 +48,15 @@ def test_an_interrupted_study_resumes_without_repeating_a_run(expected, tmp_path
     assert len(executed) == len(set(keys_in(store))) == expected.runs
 
 
-def test_a_killed_command_resumes(expected, tmp_path):
+def test_a_killed_command_leaves_no_workers_and_resumes(expected, tmp_path):
     (case,), store = leg().save(tmp_path / "leg.toml"), tmp_path / "leg_runs.jsonl"
-    options = ["--switching-frequency", "600", "--horizons", "1,3", "--starts", "2", "--workers", "1"]
+    options = ["--switching-frequency", "600", "--horizons", "1,3", "--starts", "2", "--workers", "2"]
     command = [sys.executable, "-m", "mimpc", "tune", case, *options, "--out", tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         while process.poll() is None and not (store.exists() and store.read_bytes().count(b"\n") > 5):
             time.sleep(0.01)
-        process.send_signal(signal.SIGKILL)
+        process.kill()
+        process.communicate(timeout=120)  # the pipe stays open for as long as any worker lives
     finished = store.read_bytes().count(b"\n") - 1
     resumed = mimpc.tune(case, **STUDY, workers=1, store=store)
     assert resumed.reused_runs == finished >= 5
