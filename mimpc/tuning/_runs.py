@@ -2,19 +2,12 @@
 
 import json
 import math
-import tempfile
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from mimpc._arrays import Mat
 from mimpc._errors import InputError
-from mimpc.control import MPC
-from mimpc.hil import BoardError, Trace, replay
-from mimpc.hil._firmware import generated_interface
-from mimpc.sim import Case, DivergenceError, Record, Run, simulate
+from mimpc.sim import Case, DivergenceError, Run, simulate
 from mimpc.sim._metrics import _costs
 from mimpc.tuning._worker import Worker
 
@@ -93,18 +86,13 @@ def execute(worker: Worker, job: Job) -> Outcome:
             return Failure("the closed-loop cost is not finite")
         if job.board is None or run.record is None:
             return measured
-        trace = _replay(mpc, run.record, job.board)
+        from mimpc.tuning._instructions import with_instructions  # a study without a target needs no C
+
+        return with_instructions(measured, mpc, run.record, run.metrics.steps, job.board)
     except (DivergenceError, InputError) as error:
         return Failure(without_source(error, job.case))
-    except (BoardError, MemoryError) as error:
-        return Failure(str(error) or "out of memory", lasting=False)
-    counts = np.asarray(trace.instructions)[-run.metrics.steps :]
-    return replace(
-        measured,
-        instructions=Effort(float(counts.mean()), int(counts.max())),
-        flash_bytes=trace.flash_bytes,
-        ram_bytes=trace.ram_bytes + (trace.stack_bytes or 0),
-    )
+    except MemoryError:
+        return Failure("out of memory", lasting=False)
 
 
 def without_source(error: Exception, case: Case) -> str:
@@ -130,29 +118,3 @@ def _measure(run: Run, weights: dict[str, Any]) -> Measured:
 
 def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-def _replay(mpc: MPC, record: Record, board: Board) -> Trace:
-    """Give the C the run's own previous inputs, so that a tie that it breaks otherwise does not add up."""
-    mpc.reset()
-    with tempfile.TemporaryDirectory(prefix="mimpc-") as folder:
-        return replay(
-            generated_interface(mpc, folder, board.precision).source,
-            record.measurement,
-            record.reference,
-            record.disturbance,
-            record.model_index,
-            u_prev=np.vstack([mpc.u_prev, record.u[:-1]]),
-            state=record.initial_estimate,
-            limits=_limit_rows(mpc, record) if record.limits else None,
-            target=board.target,
-        )
-
-
-def _limit_rows(mpc: MPC, record: Record) -> Mat:
-    data = mpc.parametric
-    limits = np.tile(data.initial_limits, (len(record.u), 1))
-    for name, values in record.limits.items():
-        rows = values.reshape(len(limits), -1)
-        np.copyto(limits[:, data.limit_slices[name]], rows, where=np.isfinite(rows))
-    return limits

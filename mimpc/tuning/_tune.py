@@ -8,9 +8,6 @@ from mimpc._arrays import as_count, as_number
 from mimpc._errors import InputError, suggestion
 from mimpc._parallel import Pool
 from mimpc._text import PathLike
-from mimpc.codegen._precision import as_precision
-from mimpc.hil._ports import EMULATED
-from mimpc.hil._tools import arm_compiler_version, require_for
 from mimpc.sim import Case, load_case
 from mimpc.tuning._conditions import Conditions, fundamental, has_switches
 from mimpc.tuning._evaluate import DISTORTIONS, TAIL_FREQUENCY, Design, Measure, evaluate
@@ -200,15 +197,11 @@ def _as_conditions(
 
 
 def _as_board(target: str | None, precision: str) -> Board | None:
-    as_precision(precision)
     if target is None:
         return None
-    if target not in EMULATED:
-        raise InputError(
-            f"target must be an emulated board, found {target!r}. {suggestion(str(target), EMULATED)}"
-        )
-    require_for(target)
-    return Board(target, precision, arm_compiler_version())
+    from mimpc.tuning._instructions import as_board
+
+    return as_board(target, precision)
 
 
 def _pool(workers: int | None, scheduler: str | None, runs: int) -> Pool[Worker]:

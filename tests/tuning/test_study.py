@@ -171,7 +171,7 @@ def test_progress_rises_to_its_total():
         ({"switching_frequency": 300}, "has no switches"),
         ({"measure": "thd_percent"}, "has no thd_percent"),
         ({"periods": 20}, "no periods"),
-        ({"precision": "half"}, "precision cannot be"),
+        ({"precision": "half", "target": "qemu-m4"}, "precision cannot be"),
     ],
 )
 def test_bad_arguments(options, message):
