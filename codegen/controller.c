@@ -49,6 +49,8 @@
 #else
 #include "tree/model.c"
 
+#include "tree/pool.c"
+
 #include "tree/certificates.c"
 
 #include "dense/factor.c"
@@ -58,8 +60,6 @@
 #include "dense/admm.c"
 
 #include "dense/relaxation.c"
-
-#include "tree/pool.c"
 
 #include "tree/propagation.c"
 

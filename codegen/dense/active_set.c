@@ -5,14 +5,31 @@
 
 enum { MIMPC_CONVERGED, MIMPC_CUT_OFF, MIMPC_REFUTED, MIMPC_STUCK };
 
-/* Forget every active constraint. */
-static void mimpc_clear_active_set(mimpc_workspace *ws)
+/* Forget every active constraint, and perhaps take the loners that are fixed out of the problem. */
+static void mimpc_clear_active_set(mimpc_workspace *ws, bool pins)
 {
+    for (int j = 0; j < MIMPC_N; ++j) {
+        ws->is_pinned[j] = pins && mimpc_is_loner[j] && ws->lower[j] == ws->upper[j];
+        ws->value[j] = ws->is_pinned[j] ? ws->lower[j] : 0.0;
+    }
     mimpc_clear_factor(ws);
-    mimpc_clear(ws->value, MIMPC_N);
     ws->updates = 0;
     ws->noise = MIMPC_FIRST_NOISE;
     ws->is_stale = true;
+}
+
+/* Whether the factor is too old or too noisy, or pins a variable that the node sets free. */
+static bool mimpc_is_worn(const mimpc_workspace *ws)
+{
+#if HAS_INTEGERS
+    for (int k = 0; k < MIMPC_INTEGERS; ++k) {
+        const int j = mimpc_integers[k];
+        if (ws->is_pinned[j] && (ws->lower[j] != ws->value[j] || ws->upper[j] != ws->value[j])) {
+            return true;
+        }
+    }
+#endif
+    return ws->updates > MIMPC_UPDATES_PER_FACTOR || !(ws->noise <= MIMPC_NOISY);
 }
 
 /* A continuous variable keeps its own bounds: only the proofs need those that the rows imply. */
@@ -116,7 +133,7 @@ static void mimpc_solve_equalities(mimpc_workspace *ws)
     }
     mimpc_add_rows(ws, residual, ws->y);
     /* In the basis, x moves by inverse(R') (primal residual) and by minus the free dual residual. */
-    for (int k = 0; k < MIMPC_N; ++k) {
+    for (int k = 0; k < ws->rank; ++k) {
         const mimpc_real slope = mimpc_dot(ws->basis[k], residual, MIMPC_N);
         if (k < ws->size) {
             const mimpc_real shift = mimpc_dot(ws->inverse[k], ws->r, ws->size);
@@ -180,7 +197,7 @@ static int mimpc_enforce(mimpc_workspace *ws, int c)
     mimpc_real violation = sign * (ws->value[c] - target), multiplier = 0.0;
     ws->is_closed[c] = true;
     mimpc_project(ws, c);
-    const mimpc_real squared_length = mimpc_dot(ws->d, ws->d, MIMPC_N);
+    const mimpc_real squared_length = mimpc_dot(ws->d, ws->d, ws->rank);
     while (ws->iterations < ws->step_limit && violation < HUGE_VAL) {
         ++ws->iterations;
         ++ws->updates;
@@ -254,7 +271,7 @@ static int mimpc_most_outside(const mimpc_workspace *ws)
 /* A badly violated constraint, or -1. Old values of the rows serve to choose, for a while. */
 static int mimpc_next_violated(mimpc_workspace *ws)
 {
-    if (ws->rows_age > 0 && ws->rows_age < MIMPC_ROWS_LIFETIME) {
+    if (ws->rows_age > 0 && ws->rows_age < mimpc_rows_lifetime) {
         const int c = mimpc_most_outside(ws);
         if (c >= MIMPC_N) {
             const bool is_above = ws->value[c] > ws->upper[c];
@@ -363,7 +380,8 @@ static int mimpc_solve_node(mimpc_workspace *ws)
         const mimpc_real gap = fabs(ws->node_objective - ws->node_bound);
         const bool is_branch =
             ws->task != MIMPC_REFINE && ws->node_objective < ws->cutoff && gap <= 1e-4 * ws->magnitude;
-        if (outcome == MIMPC_STUCK || ws->node_bound >= ws->cutoff || gap <= mimpc_precision(ws) || is_branch) {
+        const bool is_settled = ws->node_bound >= ws->cutoff || gap <= mimpc_precision(ws);
+        if (outcome == MIMPC_STUCK || is_settled || is_branch) {
             break;
         }
     }

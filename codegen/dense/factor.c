@@ -4,14 +4,17 @@
  * basis N = [R; 0]; inverse is the transposed inverse of R. Constraint c is the bound of variable c if
  * c < MIMPC_N, and otherwise row c - MIMPC_N. Multipliers are positive at the upper limit. */
 
+/* A pinned variable cannot move, so its row of the basis is left out. */
 static void mimpc_clear_factor(mimpc_workspace *ws)
 {
-    ws->size = 0;
+    ws->size = ws->rank = 0;
+    mimpc_clear(ws->d, MIMPC_N);
     for (int k = 0; k < MIMPC_N; ++k) {
-        for (int j = 0; j < MIMPC_N; ++j) {
-            ws->basis[k][j] = j <= k ? mimpc_empty_basis[mimpc_triangle(k + 1) + j] : 0.0;
+        if (!ws->is_pinned[k]) {
+            mimpc_real *row = ws->basis[ws->rank++];
+            mimpc_clear(row, MIMPC_N);
+            mimpc_copy(row, &mimpc_empty_basis[mimpc_triangle(k + 1)], k + 1);
         }
-        ws->d[k] = 0.0;
     }
 }
 
@@ -27,7 +30,7 @@ static mimpc_real mimpc_row_times(const mimpc_workspace *ws, int r, const mimpc_
 /* d = basis times the normal of constraint c. */
 static void mimpc_project(mimpc_workspace *ws, int c)
 {
-    for (int k = 0; k < MIMPC_N; ++k) {
+    for (int k = 0; k < ws->rank; ++k) {
         ws->d[k] = c < MIMPC_N ? ws->basis[k][c] : mimpc_row_times(ws, c - MIMPC_N, ws->basis[k]);
     }
 }
@@ -40,7 +43,8 @@ static MIMPC_INLINE bool mimpc_counts(mimpc_real weight)
 
 /* target = the weighted sum of the rows from first to before last, up to a width; zero beyond. */
 static void mimpc_combine(
-    mimpc_real *target, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *weights, int first, int last, int width)
+    mimpc_real *target, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *weights, int first, int last,
+    int width)
 {
     mimpc_clear(target, MIMPC_N);
     for (int k = first; k < last; ++k) {
@@ -71,8 +75,8 @@ static void mimpc_set_scaled(mimpc_real *target, mimpc_real scale, const mimpc_r
 static mimpc_real mimpc_find_steps(mimpc_workspace *ws)
 {
     mimpc_combine(ws->r, ws->inverse, ws->d, 0, ws->size, ws->size);
-    mimpc_combine(ws->z, ws->basis, ws->d, ws->size, MIMPC_N, MIMPC_N);
-    return mimpc_dot(&ws->d[ws->size], &ws->d[ws->size], MIMPC_N - ws->size);
+    mimpc_combine(ws->z, ws->basis, ws->d, ws->size, ws->rank, MIMPC_N);
+    return mimpc_dot(&ws->d[ws->size], &ws->d[ws->size], ws->rank - ws->size);
 }
 
 /* A Householder reflection of some rows, after which all of their weighted sum is in the pivot row. */
@@ -84,15 +88,18 @@ typedef struct {
     mimpc_real norm;
 } mimpc_reflection;
 
-static mimpc_reflection mimpc_reflection_of(const mimpc_real *weights, int first, int last, mimpc_real squares)
+static mimpc_reflection mimpc_reflection_of(
+    const mimpc_real *weights, int first, int last, mimpc_real squares)
 {
     const int pivot = mimpc_largest_weight(weights, first, last);
-    return (mimpc_reflection){weights, first, last, pivot, weights[pivot] < 0.0 ? -sqrt(squares) : sqrt(squares)};
+    const mimpc_real norm = sqrt(squares);
+    return (mimpc_reflection){weights, first, last, pivot, weights[pivot] < 0.0 ? -norm : norm};
 }
 
 /* Rows without weight stay as they are, which keeps zeros. The caller replaces the pivot row. */
 static void mimpc_reflect(
-    mimpc_workspace *ws, const mimpc_reflection *by, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *sum, int width)
+    mimpc_workspace *ws, const mimpc_reflection *by, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *sum,
+    int width)
 {
     const mimpc_real scale = -1.0 / (by->norm * (by->norm + by->weights[by->pivot]));
     for (int j = 0; j < width; ++j) {
@@ -109,13 +116,13 @@ static void mimpc_reflect(
 static void mimpc_append(mimpc_workspace *ws, int c, mimpc_real outside, mimpc_real target)
 {
     const int size = ws->size++;
-    const mimpc_reflection by = mimpc_reflection_of(ws->d, size, MIMPC_N, outside);
+    const mimpc_reflection by = mimpc_reflection_of(ws->d, size, ws->rank, outside);
     mimpc_reflect(ws, &by, ws->basis, ws->z, MIMPC_N);
     mimpc_copy(ws->basis[by.pivot], ws->basis[size], MIMPC_N);
     mimpc_set_scaled(ws->basis[size], 1.0 / by.norm, ws->z);
     mimpc_set_scaled(ws->inverse[size], -1.0 / by.norm, ws->r);
     ws->inverse[size][size] = 1.0 / by.norm;
-    ws->length[size] = sqrt(mimpc_dot(ws->d, ws->d, MIMPC_N));
+    ws->length[size] = sqrt(mimpc_dot(ws->d, ws->d, ws->rank));
     ws->active[size] = c;
     ws->target[size] = target;
     ws->multiplier[size] = 0.0;
@@ -135,12 +142,14 @@ static mimpc_real mimpc_find_lever(mimpc_workspace *ws, int position)
 /* Drop an active constraint after mimpc_find_lever. The last one takes its position, and d follows. */
 static void mimpc_remove(mimpc_workspace *ws, int position, mimpc_real give)
 {
-    const int size = ws->size, last = --ws->size;
+    const int size = ws->size < MIMPC_N ? ws->size : MIMPC_N; /* tells the compiler what is always so */
+    const int last = ws->size = size - 1;
     const mimpc_reflection by = mimpc_reflection_of(ws->lever, 0, size, give);
     mimpc_reflect(ws, &by, ws->basis, ws->z, MIMPC_N);
     mimpc_reflect(ws, &by, ws->inverse, ws->r, size);
     const mimpc_real along = mimpc_dot(ws->lever, ws->d, size);
-    const mimpc_real scale = (along + by.norm * ws->d[by.pivot]) / (by.norm * (by.norm + ws->lever[by.pivot]));
+    const mimpc_real scale =
+        (along + by.norm * ws->d[by.pivot]) / (by.norm * (by.norm + ws->lever[by.pivot]));
     mimpc_add_scaled(ws->d, -scale, ws->lever, size);
 
     ws->d[by.pivot] = ws->d[last];

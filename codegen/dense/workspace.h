@@ -1,4 +1,5 @@
     int size;
+    int rank;
     int rows_age;
     int32_t step_limit;
     int32_t updates;
@@ -23,6 +24,7 @@
     mimpc_real value[MIMPC_CONSTRAINTS];
     mimpc_real lower[MIMPC_CONSTRAINTS];
     mimpc_real upper[MIMPC_CONSTRAINTS];
+    bool is_pinned[MIMPC_N];
     bool is_closed[MIMPC_CONSTRAINTS];
     mimpc_real v[MIMPC_CONSTRAINTS];
     mimpc_real cell_lo[MIMPC_N];

@@ -42,7 +42,8 @@ static void mimpc_descend_in_box(mimpc_workspace *ws)
 {
     mimpc_real *x = ws->relaxed, *stress = ws->work; /* D (L x - centre) */
     for (int i = 0; i < MIMPC_N; ++i) {
-        stress[i] = 2.0 * mimpc_half_D[i] * (x[i] + mimpc_dot(&mimpc_L[mimpc_triangle(i)], x, i) - ws->centre[i]);
+        const mimpc_real miss = x[i] + mimpc_dot(&mimpc_L[mimpc_triangle(i)], x, i) - ws->centre[i];
+        stress[i] = 2.0 * mimpc_half_D[i] * miss;
     }
     for (int sweep = 0; sweep < MIMPC_SWEEPS; ++sweep) {
         for (int i = 0; i < MIMPC_N; ++i) {
@@ -108,12 +109,14 @@ static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame, int bat
 #if HAS_LINKS
         mimpc_clear(ws->frame_row_y[0], MIMPC_M);
 #endif
+#if HAS_SUBTREES
     } else {
         mimpc_copy(ws->frame_y[frame], ws->frame_y[frame - 1], MIMPC_N);
 #if HAS_LINKS
         mimpc_copy(ws->frame_row_y[frame], ws->frame_row_y[frame - 1], MIMPC_M);
 #endif
         bound = mimpc_open_frame(ws, frame);
+#endif
     }
     mimpc_start_from_frame(ws, frame);
     for (int batch = 0; batch < batches; ++batch) {
@@ -127,7 +130,8 @@ static mimpc_real mimpc_relax(mimpc_workspace *ws, int depth, int frame, int bat
             break;
         }
 #endif
-        const mimpc_real gap = mimpc_max(ws->cutoff < HUGE_VAL ? fabs(ws->cutoff - bound) : 0.0, mimpc_least_gap);
+        const mimpc_real room = ws->cutoff < HUGE_VAL ? fabs(ws->cutoff - bound) : 0.0;
+        const mimpc_real gap = mimpc_max(room, mimpc_least_gap);
         if (fabs(bound - previous) <= MIMPC_STALLED * gap && (batch > 0 || bound >= previous)) {
             break;
         }

@@ -102,7 +102,8 @@ static MIMPC_INLINE mimpc_real mimpc_level_cost(
 #endif
 }
 
-static MIMPC_INLINE bool mimpc_allows(const mimpc_workspace *ws, int i, const mimpc_terms *terms, mimpc_real value)
+static MIMPC_INLINE bool mimpc_allows(
+    const mimpc_workspace *ws, int i, const mimpc_terms *terms, mimpc_real value)
 {
 #if HAS_STEP_ROWS
     return fabs(value - terms->previous) <= MIMPC_REACH;

@@ -33,7 +33,8 @@ static MIMPC_INLINE void mimpc_offer_leaf(
 
 /* Set x_i to the allowed level nearest the target, or without one to the cheapest. False if there is none. */
 static bool mimpc_choose_level(
-    const mimpc_workspace *ws, mimpc_real *x, int i, mimpc_real centre, const mimpc_real *target, bool has_duals)
+    const mimpc_workspace *ws, mimpc_real *x, int i, mimpc_real centre, const mimpc_real *target,
+    bool has_duals)
 {
     mimpc_terms terms = mimpc_level_terms(ws, x, i, centre);
     mimpc_real least = HUGE_VAL;
@@ -176,7 +177,7 @@ static MIMPC_INLINE mimpc_terms mimpc_path_terms(mimpc_workspace *ws, int i, boo
 {
     const mimpc_real *row = &mimpc_L[mimpc_triangle(i)];
     mimpc_real centre = ws->trunk_centre[i];
-#if IS_TINY
+#if IS_TINY && HAS_ADMM
     if (has_duals) {
         centre -= mimpc_dot(row, ws->deviation, i);
     } else {
@@ -184,6 +185,11 @@ static MIMPC_INLINE mimpc_terms mimpc_path_terms(mimpc_workspace *ws, int i, boo
         for (int j = 0; j < i; ++j) {
             centre -= row[j] * ws->deviation[j];
         }
+    }
+#elif IS_TINY
+    MIMPC_UNROLL
+    for (int j = 0; j < i; ++j) {
+        centre -= row[j] * ws->deviation[j];
     }
 #else
     if (i > ws->fork) {
@@ -241,7 +247,8 @@ static MIMPC_INLINE bool mimpc_expand(
 
 /* Visit a node, which fixes x_i, and move on to its cheapest child. False at the end of the descent. */
 static MIMPC_INLINE bool mimpc_visit(
-    mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, int32_t *nodes_left, bool has_duals)
+    mimpc_workspace *ws, mimpc_open_node *node, mimpc_open_node **top, int i, int32_t *nodes_left,
+    bool has_duals)
 {
 #if HAS_NODE_LIMIT
     if (*nodes_left <= 0) {
@@ -260,18 +267,25 @@ static MIMPC_INLINE bool mimpc_visit(
     return false;
 }
 
+/* A descent for y = 0 in which each depth gets its own code. */
+static MIMPC_INLINE void mimpc_descend_unrolled(
+    mimpc_workspace *ws, mimpc_open_node node, mimpc_open_node **top, int32_t *nodes_left)
+{
+    const int depth = node.depth;
+    MIMPC_UNROLL
+    for (int i = 0; i < MIMPC_N; ++i) {
+        if (i >= depth && !mimpc_visit(ws, &node, top, i, nodes_left, false)) {
+            break;
+        }
+    }
+}
+
 static MIMPC_INLINE void mimpc_descend(
     mimpc_workspace *ws, mimpc_open_node node, mimpc_open_node **top, int32_t *nodes_left, bool has_duals)
 {
-#if IS_TINY
-    if (!has_duals) { /* each depth gets its own code */
-        const int depth = node.depth;
-        MIMPC_UNROLL
-        for (int i = 0; i < MIMPC_N; ++i) {
-            if (i >= depth && !mimpc_visit(ws, &node, top, i, nodes_left, false)) {
-                break;
-            }
-        }
+#if IS_TINY && HAS_ADMM
+    if (!has_duals) {
+        mimpc_descend_unrolled(ws, node, top, nodes_left);
         return;
     }
 #endif
@@ -319,7 +333,11 @@ static MIMPC_INLINE void mimpc_explore(mimpc_workspace *ws, int32_t node_limit, 
             ws->shallowest = node->depth;
         }
 #endif
+#if IS_TINY && !HAS_ADMM
+        mimpc_descend_unrolled(ws, *node, &top, &nodes_left);
+#else
         mimpc_descend(ws, *node, &top, &nodes_left, has_duals);
+#endif
 #if HAS_NODE_LIMIT
         if (nodes_left < 0) {
             nodes_left = 0;

@@ -26,7 +26,8 @@ static MIMPC_INLINE mimpc_real mimpc_row_value(const mimpc_workspace *ws, int r,
 }
 
 /* target += weight row. */
-static MIMPC_INLINE void mimpc_add_row(const mimpc_workspace *ws, int r, mimpc_real weight, mimpc_real *target)
+static MIMPC_INLINE void mimpc_add_row(
+    const mimpc_workspace *ws, int r, mimpc_real weight, mimpc_real *target)
 {
     target[r] -= weight;
     target[r + MIMPC_NU] += weight;

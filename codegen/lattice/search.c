@@ -106,7 +106,9 @@ static void mimpc_search_with_duals(mimpc_workspace *ws)
             continue;
         }
 #endif
+#if HAS_SUBTREES
         mimpc_refresh_subtree(ws);
+#endif
     }
 #endif
 }

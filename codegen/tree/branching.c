@@ -107,7 +107,19 @@ static void mimpc_open_child(mimpc_workspace *ws, int kind, int j, mimpc_real li
     child->parent_bound = ws->tree_bound;
 }
 
-/* Open both children, the nearer one to be taken next. */
+/* By how much the rows would break, in units of x_j, if it alone took this step. */
+static mimpc_real mimpc_damage(const mimpc_workspace *ws, int j, mimpc_real step)
+{
+    mimpc_real total = 0.0;
+    for (int k = mimpc_column_start[j]; k < mimpc_column_start[j + 1]; ++k) {
+        const int r = mimpc_column_row[k];
+        const mimpc_real a = mimpc_A_value[mimpc_column_entry[k]], row = ws->rows[r] + step * a;
+        total += mimpc_max(mimpc_max(row - ws->row_hi[r], ws->row_lo[r] - row), 0.0) / fabs(a);
+    }
+    return total;
+}
+
+/* Open both children, the more promising one to be taken next. */
 static void mimpc_branch(mimpc_workspace *ws, int j)
 {
     const mimpc_real x = mimpc_clip(ws->x[j], ws->lo[j], ws->hi[j]);
@@ -116,7 +128,11 @@ static void mimpc_branch(mimpc_workspace *ws, int j)
         ++k;
     }
     const mimpc_real below = mimpc_levels[k - 1], above = mimpc_levels[k];
-    if (x - below <= above - x) {
+    /* Without a cost its relaxed value is arbitrary, but its rows tell. */
+    const bool prefers_down = mimpc_has_cost[j]
+        ? x - below <= above - x
+        : mimpc_damage(ws, j, below - x) <= mimpc_damage(ws, j, above - x);
+    if (prefers_down) {
         mimpc_open_child(ws, MIMPC_UP, j, above, above - x);
         mimpc_open_child(ws, MIMPC_DOWN, j, below, x - below);
     } else {

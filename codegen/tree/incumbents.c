@@ -63,16 +63,15 @@ static bool mimpc_round_within_rows(mimpc_workspace *ws, int j, mimpc_real below
         || mimpc_move_if_rows_allow(ws, j, is_low ? above : below);
 }
 
-/* Fix the integers in order, as near x as propagation allows, and open that node next. */
-static void mimpc_open_trial(mimpc_workspace *ws)
+/* Fix the integers in order, as near the target as propagation allows, and open that node next. */
+static void mimpc_open_trial(mimpc_workspace *ws, const mimpc_real *target)
 {
     for (int k = 0; k < MIMPC_INTEGERS; ++k) {
         const int j = mimpc_integers[k];
         if (ws->lo[j] < ws->hi[j]) {
-            const mimpc_real level = mimpc_nearest_level(ws, j, ws->x[j]);
-            mimpc_set_bound(ws, j, level, false);
-            mimpc_set_bound(ws, j, level, true);
-            mimpc_enqueue(ws, j);
+            const mimpc_real level = mimpc_nearest_level(ws, j, target[j]);
+            (void)mimpc_tighten(ws, j, level, true);
+            (void)mimpc_tighten(ws, j, level, false);
             if (!mimpc_propagate(ws)) {
                 return;
             }
@@ -85,16 +84,31 @@ static void mimpc_open_trial(mimpc_workspace *ws)
 static void mimpc_offer_guess(mimpc_workspace *ws)
 {
     for (int j = 0; j < MIMPC_N; ++j) {
-        ws->candidate[j] = ws->x[j] = ws->solution[mimpc_next[j]];
+        ws->candidate[j] = ws->guess[j] = ws->solution[mimpc_next[j]];
     }
 #if HAS_INTEGERS
     for (int k = 0; k < MIMPC_INTEGERS; ++k) {
         const int j = mimpc_integers[k];
-        ws->candidate[j] = mimpc_nearest_level(ws, j, ws->x[j]);
+        ws->candidate[j] = mimpc_nearest_level(ws, j, ws->guess[j]);
     }
 #endif
     mimpc_offer(ws);
-#if HAS_INTEGERS
-    mimpc_open_trial(ws);
+#if HAS_LATE_GUESS
+    mimpc_copy(ws->root_lo, ws->lo, MIMPC_N);
+    mimpc_copy(ws->root_hi, ws->hi, MIMPC_N);
+    ws->has_guess = true;
+#elif HAS_INTEGERS
+    mimpc_open_trial(ws, ws->guess); /* under a budget, an early incumbent matters most */
 #endif
+}
+
+/* Open a trial of the guess, from the root's bounds. */
+static void mimpc_return_to_guess(mimpc_workspace *ws)
+{
+    ws->has_guess = false;
+    for (int j = 0; j < MIMPC_N; ++j) {
+        mimpc_set_bound(ws, j, ws->root_lo[j], false);
+        mimpc_set_bound(ws, j, ws->root_hi[j], true);
+    }
+    mimpc_open_trial(ws, ws->guess);
 }

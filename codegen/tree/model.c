@@ -29,12 +29,12 @@ static mimpc_real mimpc_cost(mimpc_workspace *ws, const mimpc_real *x)
 static mimpc_real mimpc_cost_magnitude(const mimpc_workspace *ws, const mimpc_real *x)
 {
 #if IS_SINGLE
-    mimpc_real magnitude = 1e-3 * mimpc_cost_size;
+    mimpc_real magnitude = 1e-3 * mimpc_cost_floor;
     for (int i = 0; i < MIMPC_RANK; ++i) {
         magnitude += (fabs(ws->misfit[i]) + MIMPC_ROUNDOFF * ws->misfit_terms[i]) * ws->misfit_terms[i];
     }
 #else
-    mimpc_real magnitude = mimpc_cost_size + 0.5 * mimpc_dot(ws->misfit_terms, ws->misfit_terms, MIMPC_RANK);
+    mimpc_real magnitude = mimpc_cost_floor + 0.5 * mimpc_dot(ws->misfit_terms, ws->misfit_terms, MIMPC_RANK);
 #endif
     for (int j = 0; j < MIMPC_N; ++j) {
         magnitude += fabs(ws->q[j] * x[j]);

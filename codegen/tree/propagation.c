@@ -4,15 +4,19 @@ static void mimpc_enqueue_row(mimpc_workspace *ws, int r)
 {
     if (mimpc_is_propagated[r] && !ws->is_queued[r]) {
         ws->is_queued[r] = true;
-        ws->queue[ws->queue_size++] = r;
+        ws->queue[(ws->queue_start + ws->queue_size++) % MIMPC_ROWS] = r;
     }
 }
 
-/* Note that a bound of variable j has changed. */
-static void mimpc_enqueue(mimpc_workspace *ws, int j)
+/* Note that variable j's upper bound has fallen, or that its lower one has risen. */
+static void mimpc_enqueue(mimpc_workspace *ws, int j, bool is_upper)
 {
     for (int k = mimpc_column_start[j]; k < mimpc_column_start[j + 1]; ++k) {
-        mimpc_enqueue_row(ws, mimpc_column_row[k]);
+        const int r = mimpc_column_row[k];
+        const bool threatens_lower = (mimpc_A_value[mimpc_column_entry[k]] > 0.0) == is_upper;
+        if (fabs(threatens_lower ? ws->row_lo[r] : ws->row_hi[r]) < HUGE_VAL) {
+            mimpc_enqueue_row(ws, r);
+        }
     }
 }
 
@@ -33,7 +37,7 @@ static bool mimpc_tighten(mimpc_workspace *ws, int j, mimpc_real value, bool is_
         return true;
     }
     mimpc_set_bound(ws, j, value, is_upper);
-    mimpc_enqueue(ws, j);
+    mimpc_enqueue(ws, j, is_upper);
     return ws->lo[j] <= ws->hi[j];
 }
 
@@ -65,7 +69,8 @@ static bool mimpc_tighten_by_row(mimpc_workspace *ws, int r, mimpc_real sign, mi
         const mimpc_real a = sign * mimpc_A_value[k];
         const int j = mimpc_A_column[k];
         const mimpc_real start = a > 0.0 ? ws->lo[j] : ws->hi[j];
-        const bool is_cut = unbounded == 1 ? fabs(start) >= HUGE_VAL : fabs(a) * (ws->hi[j] - ws->lo[j]) > slack;
+        const bool is_cut =
+            unbounded == 1 ? fabs(start) >= HUGE_VAL : fabs(a) * (ws->hi[j] - ws->lo[j]) > slack;
         if (is_cut && !mimpc_tighten(ws, j, (unbounded == 1 ? 0.0 : start) + slack / a, a > 0.0)) {
             return false;
         }
@@ -78,7 +83,9 @@ static bool mimpc_propagate(mimpc_workspace *ws)
 {
     bool is_feasible = true;
     for (int32_t visits = MIMPC_VISITS; ws->queue_size > 0; --visits) {
-        const int r = ws->queue[--ws->queue_size];
+        const int r = ws->queue[ws->queue_start];
+        ws->queue_start = ws->queue_start + 1 < MIMPC_ROWS ? ws->queue_start + 1 : 0;
+        --ws->queue_size;
         if (is_feasible && visits > 0) {
             is_feasible = (ws->row_hi[r] >= HUGE_VAL || mimpc_tighten_by_row(ws, r, 1.0, ws->row_hi[r]))
                 && (ws->row_lo[r] <= -HUGE_VAL || mimpc_tighten_by_row(ws, r, -1.0, -ws->row_lo[r]));

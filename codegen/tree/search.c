@@ -13,7 +13,7 @@ static bool mimpc_load_root(mimpc_workspace *ws)
     mimpc_map_upper(ws, ws->parameters, ws->row_hi);
     mimpc_copy(ws->lo, mimpc_lb, MIMPC_N);
     mimpc_copy(ws->hi, mimpc_ub, MIMPC_N);
-    for (int r = MIMPC_ROWS - 1; r >= 0; --r) {
+    for (int r = 0; r < MIMPC_ROWS; ++r) {
 #if HAS_ROW_STEPS
         const mimpc_real step = mimpc_row_step[r];
         if (step > 0.0) {
@@ -32,6 +32,9 @@ static void mimpc_start(mimpc_workspace *ws)
     ws->open_size = ws->trail_size = 0;
     ws->closed_bound = HUGE_VAL;
     ws->is_first = true;
+#if HAS_LATE_GUESS
+    ws->has_guess = false;
+#endif
 #if HAS_INTEGERS
 #if HAS_PENALTY
     ws->penalise_at = MIMPC_FIRST_PENALTY;
@@ -52,6 +55,11 @@ static void mimpc_start(mimpc_workspace *ws)
 /* Take open nodes until one needs its relaxation solved. False when the search must end. */
 static bool mimpc_take_node(mimpc_workspace *ws)
 {
+#if HAS_LATE_GUESS
+    if (ws->has_guess && ws->nodes >= MIMPC_FIRST_PENALTY) {
+        mimpc_return_to_guess(ws);
+    }
+#endif
     while (ws->open_size > 0) {
         const mimpc_open_node *node = &ws->open[ws->open_size - 1];
         const bool is_counted = node->kind != MIMPC_TRIAL;
@@ -74,7 +82,7 @@ static bool mimpc_take_node(mimpc_workspace *ws)
             ws->parent_bound = node->parent_bound;
             ws->distance = node->distance;
             mimpc_set_bound(ws, node->variable, node->limit, node->kind == MIMPC_DOWN);
-            mimpc_enqueue(ws, node->variable);
+            mimpc_enqueue(ws, node->variable, node->kind == MIMPC_DOWN);
         }
 #endif
         if (mimpc_propagate(ws)) {
@@ -130,7 +138,7 @@ static bool mimpc_absorb(mimpc_workspace *ws, bool is_empty)
     if (ws->nodes >= ws->penalise_at) {
         ws->penalise_at = 4 * mimpc_fewer(ws->nodes, INT32_MAX / 8) + 2 * MIMPC_INTEGERS;
         mimpc_penalise(ws);
-        mimpc_open_trial(ws);
+        mimpc_open_trial(ws, ws->x);
     }
 #endif
     return false;

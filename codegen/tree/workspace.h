@@ -3,9 +3,11 @@
     int variable;
     int open_size;
     int trail_size;
+    int queue_start;
     int queue_size;
     int32_t penalise_at;
     bool is_first;
+    bool has_guess;
     mimpc_real node_bound;
     mimpc_real node_objective;
     mimpc_real magnitude;
@@ -21,6 +23,9 @@
     mimpc_real terms[MIMPC_N];
     mimpc_real lo[MIMPC_N];
     mimpc_real hi[MIMPC_N];
+    mimpc_real root_lo[MIMPC_N];
+    mimpc_real root_hi[MIMPC_N];
+    mimpc_real guess[MIMPC_N];
     mimpc_real x[MIMPC_N];
     mimpc_real reduced[MIMPC_N];
     mimpc_real gradient[MIMPC_N];

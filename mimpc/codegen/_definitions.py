@@ -91,7 +91,7 @@ def map_function(
 
 def _assignment(r: int, row: NDArray[Any], precision: Precision) -> list[str]:
     """Write out one row, without its zeros. The last parameter is 1."""
-    terms = []
+    terms: list[str] = []
     for j in np.flatnonzero(row):
         size = precision.literal(abs(row[j]))
         term = size if j == len(row) - 1 else f"p[{j}]" if abs(row[j]) == 1 else f"{size} * p[{j}]"

@@ -16,6 +16,7 @@ from mimpc.codegen._names import with_prefix
 from mimpc.codegen._preprocess import amalgamate
 from mimpc.codegen._program import Program, as_table
 from mimpc.control import MPC, Step
+from mimpc.control._hybrid import HybridModel
 
 Samples: TypeAlias = Iterable[Sequence[Any]]
 
@@ -96,7 +97,7 @@ def _closed_loop(mpc: MPC, largest: float) -> Iterator[tuple[Any, ...]]:
         plan = mpc.plan()
         if plan is not None and np.abs(plan.x[0]).max() < math.sqrt(largest):
             x = np.concatenate([plan.x[0], x[data.nx :]])
-        elif hasattr(model, "x_min"):  # a hybrid model has no plan far outside its bounds
+        elif isinstance(model, HybridModel):  # it has no plan far outside its bounds
             x = np.clip(x, model.x_min, model.x_max)
 
 

@@ -6,8 +6,8 @@ import operator
 import numpy as np
 
 from mimpc._arrays import Mat, Vec
-from mimpc.codegen._squares import describe_offset
 from mimpc.codegen._program import Program, lower_columns, lower_rows
+from mimpc.codegen._squares import describe_offset
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
 from mimpc.solver._engine import LatticeEngine
@@ -176,7 +176,8 @@ def _limit_maps(entry: ParametricMIQP, ws: Lattice, epsilon: float) -> tuple[Mat
 
 def _row_errors(ws: Lattice, epsilon: float) -> Vec:
     size = np.nan_to_num(np.maximum(np.abs(ws.lb), np.abs(ws.ub))[: ws.n], posinf=0.0)
-    return 8 * epsilon * np.concatenate([np.abs(ws.A[: ws.m, : ws.n]) @ size, size[ws.row_variable[ws.m :]]])
+    sizes: Vec = np.concatenate([np.abs(ws.A[: ws.m, : ws.n]) @ size, size[ws.row_variable[ws.m :]]])
+    return 8 * epsilon * sizes
 
 
 def _tolerances(ws: Lattice, epsilon: float) -> Vec:
@@ -205,6 +206,7 @@ def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]
         "IS_TINY": n <= _TINY and program.features["HAS_FEW_LEVELS"],
     }
     frames = max(n - _search.SMALLEST_SUBTREE, 0) // first.frame_spacing + 1
+    program.features["HAS_SUBTREES"] = frames > 1
     program.dimensions["FRAMES"] = min(frames, _SINGLE_FRAMES) if is_single else frames
     program.constants |= {
         "ALLOWANCE": allowance,

@@ -64,7 +64,7 @@ def as_table(per_model: Sequence[ArrayLike] | NDArray[Any], comment: str) -> Tab
     shape = [max(1, *lengths) for lengths in zip(*(array.shape for array in arrays), strict=True)]
     stacked = np.zeros((len(arrays), *shape), dtype=arrays[0].dtype)
     for k, array in enumerate(arrays):
-        stacked[(k, *map(slice, array.shape))] = array
+        stacked[k, ...][tuple(slice(length) for length in array.shape)] = array
     return Table(stacked, comment)
 
 

@@ -35,7 +35,7 @@ def least_squares(entry: ParametricMIQP, size: Vec) -> LeastSquares:
     P = np.asarray(entry.problem.P)
     swing = P.diagonal() * size**2
     F, pivots = _pivoted_root(P, np.sqrt(np.maximum(swing, 1e-10 * swing.max())) / size, 1e-14)
-    aim = -np.linalg.solve(F[:, pivots].T, entry.q_map[pivots])
+    aim = np.asarray(-np.linalg.solve(F[:, pivots].T, entry.q_map[pivots]), dtype=np.float64)
     aim[np.abs(aim[:, -1]) > _REMOTE * (np.abs(F) @ size), -1] = 0.0
     q = entry.q_map + F.T @ aim
     q[np.abs(q) < 1e-14 * (np.abs(F.T) @ np.abs(aim))] = 0.0  # rounding errors

@@ -10,9 +10,9 @@ from scipy import linalg, optimize, sparse
 
 from mimpc._arrays import Mat, Vec
 from mimpc._errors import UnsupportedError
-from mimpc.codegen._squares import LeastSquares, describe_offset, least_squares
 from mimpc.codegen._precision import Precision, PrecisionWarning
 from mimpc.codegen._program import Program, lower_rows
+from mimpc.codegen._squares import LeastSquares, describe_offset, least_squares
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
 from mimpc.solver._dense import _active_set, _relaxation
@@ -39,10 +39,10 @@ _THRESHOLDS = {
     "FIRM": (_active_set.FIRM, 1e-3),
     "ROUNDING": (_active_set.ROUNDING, 1e-7),
     "FIRST_NOISE": (100 * _active_set.ROUNDING, 2e-6),
-    "NOISY": (_relaxation.NOISY, 1e-4),
+    "NOISY": (_active_set.NOISY, 1e-4),
     "PARALLEL": (1e-9, 1e-4),
     "SHORTEST": (1e-6, 1e-4),
-    "UPDATES_PER_FACTOR": (_relaxation.UPDATES_PER_FACTOR, 1000),
+    "UPDATES_PER_FACTOR": (_active_set.UPDATES_PER_FACTOR, 1000),
 }
 _SINGLE_PROXIMAL = 1e-3  # the factor's error grows as this falls
 _SINGLE_CONDITION = 1e6
@@ -130,17 +130,21 @@ def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settin
     n, m, integers = tree.model.n, tree.model.m, tree.model.integer_count
     branches = int(program.tables["level_start"].values.max()) - integers  # along one path
     spare = _SPARE_TRAIL * (n - integers)
-    has_budget = settings.max_nodes is not None or settings.max_iterations is not None
+    has_budget = (
+        settings.max_nodes is not None or settings.max_iterations is not None or settings.penalty_only
+    )
+    is_late = integers > 0 and not has_budget
     program.features |= {
         "HAS_INTEGERS": integers > 0,
         "HAS_ROW_STEPS": bool(program.tables["row_step"].values.any()),
+        "HAS_LATE_GUESS": is_late,
         "IS_UNROLLED": False,
     }
     program.dimensions |= {
         "ROWS": max(m, 1),
         "CONSTRAINTS": n + max(m, 1),
-        "OPEN_NODES": branches + 3,
-        "TRAIL": spare + branches + 2,
+        "OPEN_NODES": branches + 4,
+        "TRAIL": spare + branches + 2 + (2 * n + branches) * is_late,
     }
     program.constants |= {name: values[program.precision.is_single] for name, values in _THRESHOLDS.items()}
     program.constants |= {
@@ -150,11 +154,9 @@ def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settin
         "WORTHWHILE": _propagation.WORTHWHILE,
         "VISITS": _propagation.VISITS_PER_ROW * m + 20,
         "ORDERED_NODES": tree.ordered_nodes,
-        "FIRST_PENALTY": 1 if has_budget or settings.penalty_only else 2 * integers + 10,
+        "FIRST_PENALTY": 1 if has_budget else 2 * integers + 10,
         "MAX_PASSES": _active_set.MAX_PASSES,
         "NODE_STEPS": 20 * dense.active_set.count + 100,
-        "ROWS_LIFETIME": dense.active_set.rows_lifetime,
-        "OPENING_ITERATIONS": dense.opening_iterations,
         "RESCUE_ITERATIONS": _relaxation.RESCUE_ITERATIONS,
     }
     if settings.penalty_only:
@@ -174,7 +176,7 @@ def _compressed(name: str, matrix: sparse.csr_array) -> Iterator[tuple[str, str,
 
 
 def _per_row(values: Vec, m: int, absent: float = 0.0) -> Vec:
-    return values[:m] if m else np.full(1, absent, dtype=values.dtype)
+    return values[:m] if m else np.full(1, absent)
 
 
 def _tolerances(tree: Tree, precision: Precision) -> tuple[Vec, Vec]:
@@ -189,7 +191,7 @@ def _tolerances(tree: Tree, precision: Precision) -> tuple[Vec, Vec]:
 
 def _tree_tables(tree: Tree, precision: Precision) -> Iterator[tuple[str, str, ArrayLike]]:
     model, n, m = tree.model, tree.model.n, tree.model.m
-    A, is_propagated = _matrix(model.A, n), _per_row(tree.is_propagated, m) > 0
+    A, is_propagated = _matrix(model.A, n), _per_row(tree.is_propagated.astype(np.float64), m) > 0
     yield from _compressed("A", A)
     row, column = A.tocoo().coords
     entries = np.argsort(column, kind="stable")
@@ -210,8 +212,9 @@ def _tree_tables(tree: Tree, precision: Precision) -> Iterator[tuple[str, str, A
     yield "integers", "The variables that have levels.", model.integers
     yield "level_start", "Where each variable's levels start.", np.cumsum([0, *map(len, levels)])
     yield "levels", "", np.concatenate(levels)
-    yield "size", "The order of magnitude of each variable, and of a small term of the cost.", model.size[:n]
-    yield "cost_size", "", model.cost_size
+    yield "size", "The order of magnitude of each variable.", model.size[:n]
+    yield "cost_size", "The size of a small term of the cost.", model.cost_size
+    yield "cost_floor", "Rounding errors of the cost are measured against at least this.", model.cost_floor
     yield "row_tolerance", "The violation allowed in each row.", _tolerances(tree, precision)[1]
     yield "row_step", "A row of whole variables takes only multiples of this.", _per_row(tree.row_step, m)
     yield "is_propagated", "The rows that are worth propagating.", is_propagated
@@ -235,13 +238,20 @@ def _dense_tables(dense: Dense) -> Iterator[tuple[str, str, ArrayLike]]:
     yield "price", "Turns a violation into a distance.", np.concatenate([active_set.price[:n], row_price])
     yield "weight", "The proximal weights, and their first centre.", active_set.weight[:n]
     yield "home", "", active_set.home[:n]
+    yield (
+        "is_loner",
+        "The variables that share no term of the cost with another.",
+        active_set.is_loner[:n] > 0,
+    )
+    yield "rows_lifetime", "Steps for which old values of the rows serve.", active_set.rows_lifetime
+    yield "opening_iterations", "ADMM's iterations before the first step.", dense.opening_iterations
     basis = lower_rows(active_set.factor.empty_basis[:n, :n], diagonal=True)
     yield "empty_basis", "The rows of the basis with no active constraint, a lower triangle.", basis
     yield "rho", "ADMM's step size for each bound, and for each row.", step * admm.rho[:n]
     yield "row_rho", "", step * _per_row(admm.row_rho, m, 1.0)
     # The step never changes, so a triangle can stand for the solver's eigenvectors.
     scaled = admm.U[:n, :n] / np.sqrt(admm.eigenvalue[:n, None] + step)
-    triangle = np.linalg.qr(scaled[:, ::-1], mode="r")[::-1, ::-1]
+    triangle = linalg.qr(scaled[:, ::-1], mode="r")[0][::-1, ::-1]
     yield (
         "U",
         "The rows of a lower triangle: U'U is the inverse of P + C' rho C.",

@@ -29,7 +29,8 @@ CONTROLLERS = {
     "mixed_plain": lambda: small(
         **MIXED, boolean_penalty=False, early_termination=False, inherited_bounds=False
     ),
-    "continuous": lambda: small(levels=None),
+    "continuous": lambda: small(levels=None, horizon=1),
+    "one_frame": lambda: load_case("npc_drive_tail").controller(),
     "hybrid": lambda: load_case("pwa").controller(),
 }
 
@@ -140,13 +141,15 @@ def test_two_controllers_share_a_source_file_and_work_from_cpp(tmp_path, require
     (tmp_path / "main.cpp").write_text(f"""
         #include "one.h"
         #include "Two.h"
-        static_assert(sizeof(one_workspace) == {one.ram_bytes} && sizeof(Two_workspace) == {two.ram_bytes}, "");
+        static_assert(sizeof(one_workspace) == {one.ram_bytes}, "");
+        static_assert(sizeof(Two_workspace) == {two.ram_bytes}, "");
         int main() {{
             one_workspace a;
             Two_workspace b;
             one_init(&a);
             Two_init(&b);
-            one_real y[ONE_MEASUREMENTS] = {{}}, r[ONE_HORIZON * ONE_NY] = {{}}, d[ONE_HORIZON] = {{}}, u[ONE_NU];
+            one_real y[ONE_MEASUREMENTS] = {{}}, r[ONE_HORIZON * ONE_NY] = {{}};
+            one_real d[ONE_HORIZON] = {{}}, u[ONE_NU];
             Two_real x[TWO_NX] = {{}}, s[TWO_HORIZON * TWO_NY] = {{}}, v[TWO_NU];
             return one_step(&a, y, r, d, ONE_MODELS, u) != ONE_INVALID_INPUT
                 || one_step(&a, y, r, d, 0, u) != ONE_OPTIMAL || Two_step(&b, x, s, v) != TWO_OPTIMAL;

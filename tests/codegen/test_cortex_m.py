@@ -1,4 +1,4 @@
-"""Instructions and memory on an emulated Cortex-M4F. Counts are exact, so they do not depend on the machine."""
+"""Instructions and memory on an emulated Cortex-M4F. The counts do not depend on the machine."""
 
 import runpy
 from pathlib import Path

@@ -80,7 +80,7 @@ def test_memory_follows_python_through_failures_and_resets(precision, spec):
 def test_float64_equals_python_on_every_case(name):
     case = load_case(name)
     mpc = case.controller()
-    compiled, same = CompiledMPC(mpc, "float64"), []
+    compiled, same, nodes = CompiledMPC(mpc, "float64"), [], np.zeros(2)
     for k, (x, *others) in enumerate(first_steps(case, 12 if name == "cartpole" else 1500)):
         if k % 400 == 9:
             mpc.reset()
@@ -89,7 +89,9 @@ def test_float64_equals_python_on_every_case(name):
             assert assert_same_step(mpc, compiled, x + 1e16, *others)[1].status == "unknown"
         expected, found = assert_same_step(mpc, compiled, x, *others)
         same.append(np.allclose(found.u, expected.u, atol=1e-4))
+        nodes += found.nodes, expected.nodes
     assert np.mean(same) > 0.95  # the rest are ties
+    assert nodes[0] == pytest.approx(nodes[1], rel=0.15), "the C no longer mirrors the solver's kernels"
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,8 @@ static plant_status step(plant_workspace *ws, const plant_real *data, int k, pla
 
 int main(void)
 {
-    static const double sizes[] = {0, 1e-30, 0.01, 0.1, 0.3, 1, 1, 3, 1e2, 1e6, 1e11, 1e30, HUGE_VAL, NAN, 1, 1, 1};
+    static const double sizes[] = {
+        0, 1e-30, 0.01, 0.1, 0.3, 1, 1, 3, 1e2, 1e6, 1e11, 1e30, HUGE_VAL, NAN, 1, 1, 1};
     static plant_workspace ws, copy;
     int failures = 0;
     plant_init(&ws);
@@ -34,7 +35,8 @@ int main(void)
         }
         copy = ws;
         failures += step(&ws, data, k, u) != step(&copy, data, k, again) || memcmp(u, again, sizeof u) != 0;
-        failures += plant_set_u_prev(&copy, u) != PLANT_OPTIMAL || !(plant_bound(&ws) <= plant_objective(&ws));
+        failures += plant_set_u_prev(&copy, u) != PLANT_OPTIMAL;
+        failures += !(plant_bound(&ws) <= plant_objective(&ws));
     }
     printf("340 steps, %d failures\n", failures);
     return failures;
