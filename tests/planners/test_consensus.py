@@ -9,6 +9,8 @@ from mimpc import MIQP, InputError, UnsupportedError
 from mimpc.planners import Scenario, TwoStageProblem, pbgs, ph, plan, read_smps
 from mimpc.planners._consensus._pbgs import consensus
 from mimpc.planners._consensus._ph import square
+from mimpc.planners._consensus._subproblems import Subproblems
+from mimpc.solver import Status
 from tests.planners.two_stage_samples import optimum, random_problem
 
 both = pytest.mark.parametrize("method", [pbgs, ph])
@@ -129,6 +131,19 @@ def test_an_unbounded_scenario_is_judged_with_the_others(method, price, status, 
     scenarios = [Scenario(0.5, MIQP(None, [q], [[1]], u=0, lb=0), [[-1]]) for q in (price, 0)]  # sell y <= x
     result = method(TwoStageProblem(MIQP(None, [1], lb=0), scenarios))
     assert (result.status, result.objective) == (status, objective)
+
+
+def test_scenarios_that_were_cut_short_get_a_second_search(monkeypatch):
+    answer = Subproblems.answer
+
+    def poor_at_first(self, job):
+        found, (s, _, effort) = answer(self, job), job
+        is_cut_short = s == 0 and effort.nodes <= 200
+        return found._replace(status=Status.FEASIBLE, cost=found.cost + 1000) if is_cut_short else found
+
+    monkeypatch.setattr(Subproblems, "answer", poor_at_first)
+    problem = random_problem(0)
+    assert pbgs(problem).objective == pytest.approx(optimum(problem))
 
 
 def test_the_polish_solves_a_wide_first_stage():

@@ -19,7 +19,7 @@ _SEARCH_NODES = 200
 _MERGE_NODES = 100
 _MERGE_ROUNDS = 10
 _MERGE_STEPS = (0.3, 0.1)  # in spreads
-_FINAL_NODES = 20_000
+_STALL_NODES = 20_000
 
 
 def polish_plan(run: Run) -> None:
@@ -37,7 +37,7 @@ def polish_plan(run: Run) -> None:
     if monitor.plan is not None and not monitor.done:
         trial = run.evaluate(monitor.plan.first_stage)
         if trial.cost - trial.bound > 1e-6 * abs(trial.cost):
-            run.evaluate(monitor.plan.first_stage, _FINAL_NODES)
+            run.evaluate(monitor.plan.first_stage, thorough=True)
     monitor.record(phase="polish")
 
 
@@ -45,7 +45,7 @@ def solve_whole(run: Run, nodes: int = NO_LIMIT) -> None:
     """Search the extensive form from the best plan. That gives a plan and a bound, or proves why not."""
     if _entries(run) > _MAX_WHOLE_ENTRIES:
         return
-    limits = {"mip_max_nodes": nodes, "mip_max_stall_nodes": _FINAL_NODES}
+    limits = {"mip_max_nodes": nodes, "mip_max_stall_nodes": _STALL_NODES}
     model = HighsModel(run.problem._whole(), mip_rel_gap=run.monitor.rel_gap, **limits)
     solution = model.solve(run.check_time(), guess=_point(run.elite[0]) if run.elite else None)
     if solution.status is Status.UNBOUNDED:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mimpc._arrays import Mat, Vec
 from mimpc._parallel import Pool
-from mimpc.planners._consensus._subproblems import Effort, Penalty, Subproblems
+from mimpc.planners._consensus._subproblems import Answer, Effort, Penalty, Subproblems
 from mimpc.planners._highs import HighsModel, MilpSolution, feasibility
 from mimpc.planners._milp import FEASIBILITY
 from mimpc.planners._monitor import Monitor, OutOfTime
@@ -21,6 +21,8 @@ from mimpc.solver import Status
 ELITE = 6  # plans kept for the polish
 _PROPOSAL_NODES = 200
 _ANSWER_NODES = 200
+# The nodes for a second search, and by how much the plan must be able to beat the best to earn one.
+_RETRY, _THOROUGH_RETRY = (1000, 1e-3), (20_000, 1e-7)
 _TIGHT_RELAXATION = 0.03
 _REPAIRS = 5
 
@@ -119,13 +121,39 @@ class Run:
             distances = [np.abs((point - x) / self.spread).sum() for point in moved]
             x = self._nearest_valid(moved[int(np.argmax(distances))]) if moved else None
 
-    def evaluate(self, x: Vec, nodes: int | None = None) -> Trial:
-        """Answer a valid first stage in every scenario, and offer the plan. ``nodes`` forces a new search."""
+    def evaluate(self, x: Vec, thorough: bool = False) -> Trial:
+        """Answer a valid first stage in every scenario, and offer the plan. ``thorough`` searches anew."""
         key = (np.round(x, 10) + 0.0).tobytes()
-        if key in self._trials and nodes is None:
+        if key in self._trials and not thorough:
             return self._trials[key]
-        effort = self.effort(nodes or _ANSWER_NODES, self.count)
-        answers = self.pool.map(Subproblems.answer, [(s, x, effort) for s in range(self.count)])
+        answers = self._answers(x, range(self.count), _ANSWER_NODES)
+        trial = self._judge(x, answers)
+        # Often a few scenarios are far harder than the rest. Cut short, they can hide the best plan.
+        nodes, doubt = _THOROUGH_RETRY if thorough else _RETRY
+        unfinished = [s for s, answer in enumerate(answers) if answer.status is Status.FEASIBLE]
+        if (
+            unfinished
+            and not trial.failed
+            and self.monitor.objective - trial.bound > doubt * abs(trial.bound)
+        ):
+            for s, new in zip(unfinished, self._answers(x, unfinished, nodes), strict=True):
+                better = min(new, answers[s], key=lambda answer: answer.cost)
+                answers[s] = better._replace(bound=max(new.bound, answers[s].bound))
+            trial = self._judge(x, answers)
+        self._trials[key] = trial
+        return trial
+
+    def offer(self, plan: TwoStagePlan) -> None:
+        """Keep a checked plan."""
+        self.monitor.offer(plan, self.problem._cost(plan))
+        self.elite = sorted([*self.elite, plan], key=self.problem._cost)[:ELITE]
+
+    def _answers(self, x: Vec, scenarios: Sequence[int], nodes: int) -> list[Answer]:
+        effort = self.effort(nodes, len(scenarios))
+        return self.pool.map(Subproblems.answer, [(s, x, effort) for s in scenarios])
+
+    def _judge(self, x: Vec, answers: list[Answer]) -> Trial:
+        """Sum up the scenarios' answers, and offer the plan if each has one."""
         failed = tuple(s for s, answer in enumerate(answers) if answer.y is None)
         own, probabilities = self.first.objective(x), self.problem.probabilities
         bounds = np.array([answer.bound for answer in answers])
@@ -136,13 +164,7 @@ class Run:
         else:
             second_stage = tuple(answer.y for answer in answers if answer.y is not None)
             self.offer(TwoStagePlan(x, second_stage, -cost if self.problem.maximize else cost))
-        self._trials[key] = Trial(cost, bound, failed)
-        return self._trials[key]
-
-    def offer(self, plan: TwoStagePlan) -> None:
-        """Keep a checked plan."""
-        self.monitor.offer(plan, self.problem._cost(plan))
-        self.elite = sorted([*self.elite, plan], key=self.problem._cost)[:ELITE]
+        return Trial(cost, bound, failed)
 
     def _finite_scale(self) -> float:
         return abs(self.monitor.bound) if math.isfinite(self.monitor.bound) else 1.0
