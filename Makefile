@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 .PHONY: demo test lint
 
 demo: .venv/has-package
-	$(BIN)/mimpc simulate npc_drive --out out/npc_drive
+	$(BIN)/mimpc simulate npc_drive --out out
 
 test: .venv/has-test
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal

@@ -8,7 +8,10 @@ import numpy as np
 import mimpc
 
 SUITE = Path(__file__).resolve().parents[2] / "shared" / "suite"
-NAMES = "drive_n3_steady drive_n10_steady drive_n10_steps drive_n15_steps adp_n2 adp_n5 cartpole pwa vehicle random_50 random_100".split()
+NAMES = (
+    *("drive_n3_steady", "drive_n10_steady", "drive_n10_steps", "drive_n15_steps", "adp_n2", "adp_n5"),
+    *("cartpole", "pwa", "vehicle", "random_50", "random_100"),
+)
 
 
 @dataclass

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from _peers import Daqp, Scip
 from _suite import NAMES, Sequence
+from _tables import print_header, print_row
 
 import mimpc
 
@@ -41,7 +42,7 @@ def time_peer(sequence: Sequence, peer: Daqp | Scip) -> tuple[np.ndarray, list]:
     return seconds, points
 
 
-def compare(name: str) -> str:
+def compare(name: str) -> None:
     sequence = Sequence.load(name)
     solver, peer = mimpc.Solver(sequence.problem), (Scip if name == "vehicle" else Daqp)(sequence)
     solver.solve()
@@ -56,21 +57,18 @@ def compare(name: str) -> str:
     fastest = (min(results, key=lambda result: result[0].sum()) for results in zip(*passes, strict=True))
     (ours, cold, theirs), points = zip(*fastest, strict=True)
     wrong = [sum(not sequence.is_right(k, x) for k, x in enumerate(answers)) for answers in points]
-    cells = [
+    print_row(
         name,
         f"{1e6 * ours.mean():,.1f} / {1e6 * ours.max():,.0f}",
         f"{type(peer).__name__.upper()} {1e6 * theirs.mean():,.0f} / {1e6 * theirs.max():,.0f}",
         f"**{theirs.mean() / ours.mean():,.1f}**",
         f"{theirs.mean() / cold.mean():,.1f}",
         f"{wrong[0] + wrong[1]} / {wrong[2]}",
-    ]
-    return f"| {' | '.join(cells)} |"
+    )
 
 
 if __name__ == "__main__":
-    print(
-        "| Sequence | mimpc, mean / worst µs | Peer, mean / worst µs | Times as fast | Without a guess | Misses, ours / peer's |"
-    )
-    print("|---|---:|---:|---:|---:|---:|")
+    times = (f"{who}, mean / worst µs" for who in ("mimpc", "Peer"))
+    print_header("Sequence", *times, "Times as fast", "Without a guess", "Misses, ours / peer's")
     for name in sys.argv[1:] or NAMES:
-        print(compare(name), flush=True)
+        compare(name)

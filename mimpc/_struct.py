@@ -86,6 +86,11 @@ class Struct:
         object.__setattr__(self, name, value)
 
 
+def arrays(names: str, make: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+    """Return a new array for each of these space-separated fields."""
+    return {name: make(*arguments) for name in names.split()}
+
+
 def scalar_reader(source: Struct, *names: str) -> Callable[[], tuple[Any, ...]]:
     """Return a function that reads these int and float fields, given in their order, in one go."""
     layout, position = "=", 0

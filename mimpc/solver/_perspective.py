@@ -66,8 +66,8 @@ def _switches(problem: MIQP) -> list[_Switch]:
         is_binary[j] = levels.tolist() == [0, 1]
     is_curved = ~problem.integer & (problem.P.diagonal() > 0)
     found = []
-    for r in np.flatnonzero(np.count_nonzero(problem.A, axis=1) == 2):
-        j, b = sorted(np.flatnonzero(problem.A[r]), key=lambda column: bool(is_binary[column]))
+    for r in np.flatnonzero(np.count_nonzero(problem.A, axis=1) == 2).tolist():
+        j, b = sorted(np.flatnonzero(problem.A[r]).tolist(), key=lambda column: bool(is_binary[column]))
         if not (is_curved[j] and is_binary[b] and 0 in (problem.lb[j], problem.ub[j])):
             continue
         direction, slope = 1.0 if problem.lb[j] == 0 else -1.0, problem.A[r, j]
@@ -75,7 +75,7 @@ def _switches(problem: MIQP) -> list[_Switch]:
         reaches = [(limit - problem.A[r, b] * value) / slope for value in (0, 1)]
         for off in (0, 1):
             if reaches[off] == 0 and direction * reaches[1 - off] > 0:
-                found.append(_Switch(int(j), int(b), off, reaches[1 - off], int(r)))
+                found.append(_Switch(j, b, off, reaches[1 - off], r))
     return found
 
 

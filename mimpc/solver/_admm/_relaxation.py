@@ -9,7 +9,8 @@ from mimpc._struct import Struct
 from mimpc.solver._admm._ancestors import Ancestors, forget, recall, remember
 from mimpc.solver._admm._correction import Correction, correct_rows
 from mimpc.solver._admm._sets import ROUGH, Sets, is_within, make_dual_feasible, pin_at_projection
-from mimpc.solver._dense._admm import Admm, clip, iterate, load_bounds, penalise, start_from_node
+from mimpc.solver._dense._admm import Admm, iterate, load_bounds, penalise, start_from_node
+from mimpc.solver._intervals import clip
 from mimpc.solver._sparse import add_product
 from mimpc.solver._tree._certificates import certify, precision, proves_empty
 from mimpc.solver._tree._node import EMPTY, PENALISE, PENDING, REFINE, SOLVED, Node

@@ -13,7 +13,7 @@ from mimpc._arrays import Vec
 from mimpc._jit import entry, kernel
 from mimpc._simd import copy, zeros
 from mimpc._struct import Call, Struct, invoke
-from mimpc.solver._dense._admm import clip
+from mimpc.solver._intervals import clip
 from mimpc.solver._tree._certificates import FAR
 from mimpc.solver._tree._model import Model
 from mimpc.solver._tree._node import Node

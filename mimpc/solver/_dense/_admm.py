@@ -4,9 +4,10 @@ The constraints are lo <= Cx <= hi with C = [I; A]. The state is v = z + y / rho
 """
 
 from mimpc._arrays import Mat, Vec
-from mimpc._jit import inlined, kernel
+from mimpc._jit import kernel
 from mimpc._simd import add_rows, copy, fill
 from mimpc._struct import Struct
+from mimpc.solver._intervals import clip
 from mimpc.solver._penalty import (
     ITERATIONS_PER_ROUND,
     PENALTY_GROWTH,
@@ -37,12 +38,6 @@ class Admm(Struct):
     linear: Vec
     work: Vec
     row_work: Vec
-
-
-@inlined
-def clip(value: float, lo: float, hi: float) -> float:
-    raised = value if value > lo else lo
-    return raised if raised < hi else hi
 
 
 @kernel

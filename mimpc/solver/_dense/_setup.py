@@ -1,10 +1,11 @@
 """Factorises a problem for the dense relaxations."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from mimpc._arrays import Mat, Vec
 from mimpc._simd import padded, whole_blocks, zeros
+from mimpc._struct import arrays
 from mimpc.problem._checks import Matrix
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._dense._active_set import ActiveSet
@@ -35,7 +36,7 @@ def build_dense(problem: MIQP, node: Node, rho: float | None, proximal: float = 
 
 
 def as_dense(matrix: Matrix) -> Mat:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
 def _cost_scales(problem: MIQP, node: Node) -> Vec:
@@ -67,8 +68,8 @@ def build_admm(problem: MIQP, P: Mat, A: Mat, node: Node, rho: float | None) -> 
         first_step=rho or 0.3,
         rho=padded(variable_rho),
         row_rho=padded(row_rho),
-        **{name: zeros(n) for name in ("lo", "hi", "v", "linear", "work")},
-        **{name: zeros(m) for name in ("row_v", "row_work")},
+        **arrays("lo hi v linear work", zeros, n),
+        **arrays("row_v row_work", zeros, m),
     )
 
 
@@ -87,12 +88,9 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         A=model.A,
         A_dense=padded(A),
         empty_basis=padded(np.tril(linalg.lapack.dtrtri(lower, lower=True)[0])),
-        **{name: zeros(first_row, n) for name in ("basis", "inverse")},
-        **{name: np.zeros(n + 1, dtype=np.int64) for name in ("is_pinned", "active", "chosen")},
-        **{
-            name: zeros(n)
-            for name in ("multiplier", "side", "target", "length", "d", "z", "r", "lever", "work")
-        },
+        **arrays("basis inverse", zeros, first_row, n),
+        **arrays("is_pinned active chosen", np.zeros, n + 1, np.int64),
+        **arrays("multiplier side target length d z r lever work", zeros, n),
     )
     is_binary = problem.integer & (model.ub[:n] - model.lb[:n] == 1)
 
@@ -107,15 +105,15 @@ def _build_active_set(problem: MIQP, P: Mat, A: Mat, node: Node, proximal: float
         is_loner=(np.count_nonzero(P, axis=0) == (P.diagonal() != 0)).astype(np.int64),
         weight=padded(weight),
         home=padded(np.where(is_binary, model.lb[:n] + 0.5, 0.0)),  # where big-M rows are slackest
-        rows_lifetime=min(2 + 4 * np.count_nonzero(A) // n**2, 8),
+        rows_lifetime=min(2 + 4 * int(np.count_nonzero(A)) // n**2, 8),
         count=first_row + m,
         value=value,
         x=value[:first_row],
         rows=value[first_row:],
         tolerance=0.25 * stacked(model.tolerance[:n], model.row_tolerance[:m]),
         price=stacked(1 / size, 1 / np.where(lengths > 0, lengths, np.inf)),
-        **{name: zeros(first_row + m) for name in ("lo", "hi", "loose_lo", "loose_hi", "open_price")},
-        **{name: zeros(n) for name in ("centre", "residual", "shift", "previous")},
+        **arrays("lo hi loose_lo loose_hi open_price", zeros, first_row + m),
+        **arrays("centre residual shift previous", zeros, n),
     )
 
 

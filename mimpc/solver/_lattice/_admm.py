@@ -5,7 +5,8 @@ import math
 from mimpc._arrays import Vec
 from mimpc._jit import kernel
 from mimpc._simd import add_rows, add_scaled, copy, fill
-from mimpc.solver._lattice._duals import clip, dual_value, fix_prefix
+from mimpc.solver._intervals import clip
+from mimpc.solver._lattice._duals import dual_value, fix_prefix
 from mimpc.solver._lattice._workspace import Lattice
 from mimpc.solver._penalty import (
     ITERATIONS_PER_ROUND,

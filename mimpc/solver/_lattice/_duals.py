@@ -3,19 +3,8 @@
 from mimpc._arrays import Vec
 from mimpc._jit import inlined, kernel
 from mimpc._simd import add_rows, dot, fill
+from mimpc.solver._intervals import clip, support
 from mimpc.solver._lattice._workspace import Lattice
-
-
-@inlined
-def clip(value: float, lo: float, hi: float) -> float:
-    raised = value if value > lo else lo
-    return raised if raised < hi else hi
-
-
-@inlined
-def support(y: float, lo: float, hi: float) -> float:
-    """Return the largest y z over lo <= z <= hi."""
-    return y * (hi if y > 0.0 else (lo if y < 0.0 else 0.0))
 
 
 @kernel
@@ -99,7 +88,7 @@ def level_terms(ws: Lattice, frame: int, x: Vec, i: int) -> tuple[float, float, 
 def level_cost(ws: Lattice, frame: int, i: int, centre: float, value: float) -> float:
     """Return what x_i = value adds to the bound, apart from the constant."""
     miss = value - centre
-    return 0.5 * ws.D[i] * miss * miss + value * (ws.frame_slope[frame, i] - ws.shift[i] * value)
+    return float(0.5 * ws.D[i] * miss * miss + value * (ws.frame_slope[frame, i] - ws.shift[i] * value))
 
 
 @inlined

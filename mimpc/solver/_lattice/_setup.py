@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from mimpc._arrays import IntVec, Mat, Vec
+from mimpc._arrays import BoolVec, IntVec, Mat, Vec
 from mimpc._simd import padded, zeros
+from mimpc._struct import arrays
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._budget import Budget
 from mimpc.solver._exchange import Exchange
@@ -116,10 +117,10 @@ def build_lattice(
         frame_row_y=zeros(frames, m),
         open_depth=np.zeros(capacity, dtype=np.int64),
         **rows,
-        **{name: zeros(n) for name in vectors.split()},
-        **{f"row_{name}": zeros(m) for name in ("lo", "hi", "prefix", "v", "work")},
-        **{f"frame_{name}": zeros(frames, n) for name in ("y", "centre", "slope", "constant")},
-        **{f"open_{name}": zeros(capacity) for name in ("value", "cost")},
+        **arrays(vectors, zeros, n),
+        **arrays("row_lo row_hi row_prefix row_v row_work", zeros, m),
+        **arrays("frame_y frame_centre frame_slope frame_constant", zeros, frames, n),
+        **arrays("open_value open_cost", zeros, capacity),
     )
 
 
@@ -141,7 +142,7 @@ def _search_order(problem: MIQP) -> IntVec:
     return np.argsort(position, kind="stable").astype(np.int64)
 
 
-def _convexifying_shift(P: Mat, q: Vec, width: Vec, bounded: Vec) -> Vec:
+def _convexifying_shift(P: Mat, q: Vec, width: Vec, bounded: BoolVec) -> Vec:
     """Return a shift for each variable whose pivot would otherwise be zero or nearly so."""
     n = len(P)
     width = np.where(width > 0, width, 1.0)
@@ -162,11 +163,11 @@ def _convexifying_shift(P: Mat, q: Vec, width: Vec, bounded: Vec) -> Vec:
 
 def _reverse_cholesky(matrix: Mat) -> Mat:
     """Return the lower triangular V with V'V = matrix."""
-    return np.linalg.cholesky(matrix[::-1, ::-1]).T[::-1, ::-1]
+    return np.asarray(np.linalg.cholesky(matrix[::-1, ::-1]).T[::-1, ::-1], dtype=np.float64)
 
 
 def _triangular_inverse(lower: Mat) -> Mat:
-    return np.tril(linalg.lapack.dtrtri(lower, lower=True)[0])
+    return np.asarray(np.tril(linalg.lapack.dtrtri(lower, lower=True)[0]))
 
 
 def _step_sizes(P: Mat, A: Mat, rho: float | None) -> tuple[Vec, Vec]:

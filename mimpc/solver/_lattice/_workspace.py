@@ -36,9 +36,7 @@ class Lattice(Struct):
     row_source: IntVec  # the user's index of each
     row_scale: Vec
     row_variable: IntVec  # the last variable; -1 in an empty row
-    row_least: (
-        Vec  # and the most that each of the first m can be within the bounds, give or take its tolerance
-    )
+    row_least: Vec  # the range of each of the first m within the bounds, widened by its tolerance
     row_most: Vec
     row_start: IntVec  # (n + 1): the rows that end at each variable
     entry_start: IntVec  # (m + 1): the entries of each row but its last

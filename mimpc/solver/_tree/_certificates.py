@@ -5,17 +5,12 @@ import math
 from mimpc._arrays import Vec
 from mimpc._jit import inlined, kernel
 from mimpc._simd import add_scaled, copy, dot, fill
+from mimpc.solver._intervals import support
 from mimpc.solver._sparse import add_product, add_transposed_product
 from mimpc.solver._tree._node import Node
 
 RESIDUAL = 1e-10  # a sum this small beside its terms is zero
 FAR = 1e4  # times a variable's size: a bound beyond it is no use for absorbing rounding errors
-
-
-@inlined
-def support(y: float, lo: float, hi: float) -> float:
-    """Return the largest y z over lo <= z <= hi."""
-    return y * (hi if y > 0.0 else (lo if y < 0.0 else 0.0))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from mimpc._arrays import Vec
 from mimpc._simd import zeros
-from mimpc._struct import Struct
+from mimpc._struct import Struct, arrays
 from mimpc.solver._budget import Budget
 from mimpc.solver._exchange import Exchange
 from mimpc.solver._tree._model import Model
@@ -57,6 +57,6 @@ def build_node(exchange: Exchange, budget: Budget, model: Model) -> Node:
         exchange=exchange,
         budget=budget,
         model=model,
-        **{name: zeros(model.n) for name in ("lo", "hi", "candidate", "x", "reduced", "gradient", "pull")},
-        **{name: zeros(model.m) for name in ("row_lo", "row_hi", "rows", "y")},
+        **arrays("lo hi candidate x reduced gradient pull", zeros, model.n),
+        **arrays("row_lo row_hi rows y", zeros, model.m),
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from mimpc._arrays import IntVec, Mat, Vec
 from mimpc._simd import padded, zeros
-from mimpc._struct import Call, Struct
+from mimpc._struct import Call, Struct, arrays
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._budget import Budget
 from mimpc.solver._exchange import Exchange
@@ -114,16 +114,13 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
         gain_count=zeros(2, n),
         candidate=node.candidate,
         candidate_rows=zeros(m),
-        **{name: zeros(n) for name in ("work", "root_lo", "root_hi")},
+        **arrays("work root_lo root_hi", zeros, n),
         queue=np.zeros(2 ** m.bit_length(), dtype=np.int64),
         queue_mask=2 ** m.bit_length() - 1,
         is_queued=np.zeros(m, dtype=np.int64),
-        **{name: zeros(capacity, n) for name in ("slot_lo", "slot_hi")},
-        **{name: np.zeros(capacity) for name in ("slot_bound", "slot_parent_bound", "slot_distance")},
-        **{
-            name: np.zeros(capacity, np.int64)
-            for name in ("slot_variable", "slot_kind", "free", "stack", "heap")
-        },
+        **arrays("slot_lo slot_hi", zeros, capacity, n),
+        **arrays("slot_bound slot_parent_bound slot_distance", np.zeros, capacity),
+        **arrays("slot_variable slot_kind free stack heap", np.zeros, capacity, np.int64),
     )
 
 
