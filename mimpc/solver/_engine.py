@@ -70,19 +70,32 @@ class Engine:
         raise NotImplementedError
 
     @cached_property
-    def _plain_tree(self) -> "TreeEngine":
+    def _other_tree(self) -> "TreeEngine":
         return TreeEngine(self.problem, self.settings)
 
     def _hand_over(self, deadline: Deadline) -> "TreeEngine":
         """Return a general tree that holds this solve's vectors and starts from its best point."""
         with deadline.stopped():
-            tree = self._plain_tree
+            tree = self._other_tree
             _ = tree.search
         ours, theirs = self.exchange, tree.exchange
         theirs.q[:], theirs.l[:], theirs.u[:], theirs.offset = ours.q, ours.l, ours.u, ours.offset
         theirs.guess[:] = ours.x if ours.objective < math.inf else ours.guess
         theirs.has_guess = ours.has_guess or ours.objective < math.inf
         return tree
+
+    def _absorb(self, other: "Engine", with_counts: bool) -> None:
+        """Take the better point and the higher bound of two searches of one problem."""
+        ours, theirs = self.exchange, other.exchange
+        if theirs.objective < ours.objective:
+            ours.objective, ours.x[:] = theirs.objective, theirs.x
+        ours.bound = min(max(ours.bound, theirs.bound), ours.objective)
+        for name in _COUNTS if with_counts else ():
+            setattr(ours, name, getattr(ours, name) + getattr(theirs, name))
+
+    @property
+    def _is_counted(self) -> bool:
+        return min(self.budget.max_nodes, self.budget.max_iterations) < UNLIMITED or self.budget.penalty_only
 
     def _solve(self, deadline: Deadline) -> Slices:
         code = self.search.run()
@@ -106,8 +119,7 @@ class LatticeEngine(Engine):
         return Call(search_lattice, self.workspace)
 
     def finish(self, deadline: Deadline) -> Slices:
-        is_counted = min(self.budget.max_nodes, self.budget.max_iterations) < UNLIMITED
-        while is_counted or self.exchange.nodes < _LATTICE_ALONE:
+        while self._is_counted or self.exchange.nodes < _LATTICE_ALONE:
             yield
             if (code := self._resume(deadline)) != PAUSED:
                 return code
@@ -115,31 +127,25 @@ class LatticeEngine(Engine):
 
     def _race(self, deadline: Deadline) -> Slices:
         """Take turns with the general tree. Where rows decide, as in a knapsack, it wins by far."""
-        ours, tree = self.exchange, self._hand_over(deadline)
-        rival, theirs, verdict = tree._solve(deadline), tree.exchange, PAUSED
+        lattice, tree = self.workspace, self._hand_over(deadline)
+        rival, verdict = tree._solve(deadline), PAUSED
         while True:
             if verdict == PAUSED and (verdict := advance(rival)) in (OPTIMAL, INFEASIBLE):
                 code = verdict
                 break
-            self._learn_from(tree)
+            if tree.exchange.objective < self.exchange.objective:
+                lattice.best[: lattice.n] = tree.exchange.x[lattice.order]
+                lattice.cutoff = min(lattice.cutoff, tree.workspace.cutoff)
+            self._absorb(tree, with_counts=False)
             yield
             if (code := self._resume(deadline)) != PAUSED:
                 break
-        self._learn_from(tree)
-        for name in _COUNTS:
-            setattr(ours, name, getattr(ours, name) + getattr(theirs, name))
+        self._absorb(tree, with_counts=True)
         return code
-
-    def _learn_from(self, tree: "TreeEngine") -> None:
-        ours, theirs, lattice = self.exchange, tree.exchange, self.workspace
-        if theirs.objective < ours.objective:
-            ours.objective, ours.x[:] = theirs.objective, theirs.x
-            lattice.best[: ours.n], lattice.cutoff = theirs.x[lattice.order], tree.workspace.cutoff
-        ours.bound = min(max(ours.bound, theirs.bound), ours.objective)
 
 
 class TreeEngine(Engine):
-    def __init__(self, problem: MIQP, settings: Settings) -> None:
+    def __init__(self, problem: MIQP, settings: Settings, is_second_try: bool = False) -> None:
         from mimpc.solver._relaxations import choose_relaxation
         from mimpc.solver._tree._model import build_model
         from mimpc.solver._tree._node import build_node
@@ -147,8 +153,13 @@ class TreeEngine(Engine):
 
         super().__init__(problem, settings)
         node = build_node(self.exchange, self.budget, build_model(problem))
-        self.relaxation = choose_relaxation(problem, settings, node)
+        self.relaxation = choose_relaxation(problem, settings, node, is_second_try)
         self.workspace = build_tree(problem, node, self.relaxation.call)
+        self.workspace.may_retry = self.relaxation.has_second_try and not self._is_counted
+
+    @cached_property
+    def _other_tree(self) -> "TreeEngine":
+        return TreeEngine(self.problem, self.settings, is_second_try=True)
 
     @cached_property
     def search(self) -> Call:
@@ -162,6 +173,8 @@ class TreeEngine(Engine):
         tree = self.workspace
         while True:
             yield
+            if tree.wants_retry:
+                return (yield from self._retry(deadline))
             if tree.suspects_ray:
                 tree.suspects_ray = False
                 if (yield from self._has_ray(deadline)):
@@ -170,6 +183,15 @@ class TreeEngine(Engine):
                 self.relaxation.serve(deadline.left())
             if (code := self._resume(deadline)) != PAUSED:
                 return code
+
+    def _retry(self, deadline: Deadline) -> Slices:
+        second = self._hand_over(deadline)
+        slices = second._solve(deadline)
+        while (code := advance(slices)) == PAUSED:
+            self._absorb(second, with_counts=False)
+            yield
+        self._absorb(second, with_counts=True)
+        return FEASIBLE if code in (INFEASIBLE, UNKNOWN) and self.exchange.objective < math.inf else code
 
     def _has_ray(self, deadline: Deadline) -> Generator[None, None, bool]:
         from mimpc.solver._rays import least_descent, ray_problem

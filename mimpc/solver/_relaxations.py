@@ -23,6 +23,7 @@ _SPARSE_SHARE = 0.05  # of the entries of P and A
 _MOST_DENSE = 50_000_000  # entries of P and A; the dense kernels keep about ten copies
 _STALL_WORK = 2e6  # multiplications of ADMM that take about half as long as one interior-point solve
 _CONIC_INTERVAL = 10
+_SECOND_PROXIMAL = 1e-13  # loose bounds inflate the sizes, and with them the first proximal weight
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,15 @@ class Relaxation:
 
     call: Call
     serve: Callable[[float], None] | None = None
+    has_second_try: bool = False
 
 
-def choose_relaxation(problem: MIQP, settings: Settings, node: Node) -> Relaxation:
+def choose_relaxation(problem: MIQP, settings: Settings, node: Node, is_second_try: bool) -> Relaxation:
     """Set up the relaxation that suits the problem and the settings."""
+    if is_second_try:
+        return Relaxation(Call(relax_dense, build_dense(problem, node, settings.rho, _SECOND_PROXIMAL)))
     if not problem.cones and settings.active_set and not _is_for_sparse_solvers(problem, settings):
-        return Relaxation(Call(relax_dense, build_dense(problem, node, settings.rho)))
+        return Relaxation(Call(relax_dense, build_dense(problem, node, settings.rho)), has_second_try=True)
     from mimpc.solver._conic._setup import lift
 
     lifting = lift(problem, node)

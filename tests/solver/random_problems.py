@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, optimize, sparse
 
 from mimpc import MIQP
 
@@ -61,6 +61,34 @@ def draw_on_off(seed):
     u = np.concatenate([np.zeros(k), np.full(k + 2, np.inf)])
     lb, ub = np.concatenate([np.minimum(least, 0), np.zeros(k)]), np.concatenate([most, np.ones(k)])
     return MIQP(P, q, A, l, u, lb, ub, np.arange(2 * k) >= k)
+
+
+def draw_soft(seed):
+    """Levels only, apart from the slacks of soft limits."""
+    rng = np.random.default_rng(seed)
+    k, m = rng.integers(2, 5), rng.integers(1, 4)
+    root, outputs = rng.normal(size=(rng.choice([1, k]), k)), rng.normal(size=(m, k))
+    P = linalg.block_diag(root.T @ root, np.diag(rng.choice([0, 1, 1e4], m)))
+    q = np.concatenate([3 * rng.normal(size=k), rng.choice([-0.1, 0, 1, 100], m)])
+    A = np.block([[outputs, -np.eye(m)], [outputs, np.eye(m)]])
+    centre, none = 2 * rng.normal(size=m), np.full(m, np.inf)
+    ub = np.concatenate([np.ones(k), rng.choice([0.5, 1e3, np.inf], m)])
+    l, u = np.concatenate([-none, centre - 0.2]), np.concatenate([centre + 0.2, none])
+    return MIQP(P, q, A, l, u, [-1] * k + [0] * m, ub, range(k))
+
+
+def draw_linear(seed):
+    """A sparse, degenerate MILP with general integers and free variables, too large to enumerate."""
+    rng = np.random.default_rng(seed)
+    n, m = rng.integers(10, 50), rng.integers(5, 50)
+    integer, point = rng.random(n) < 0.3, rng.integers(0, 4, n) * (rng.random(n) < 0.6)
+    A = rng.integers(-5, 6, (m, n)) * (rng.random((m, n)) < rng.choice([0.15, 0.4]))
+    middle, kind = A @ point + rng.normal(size=m) * (rng.random() < 0.2), rng.choice(3, m, p=[0.4, 0.4, 0.2])
+    room = rng.integers(0, 3, m) * (kind < 2)
+    l, u = np.where(kind == 0, -np.inf, middle - room), np.where(kind == 1, np.inf, middle + room)
+    lb = np.where(~integer & (rng.random(n) < 0.15), -np.inf, 0)
+    ub = np.where(~integer & (rng.random(n) < 0.5), np.inf, rng.choice([3, 10, 100], n))
+    return MIQP(None, rng.integers(-3, 10, n), A, l, u, lb, ub, integer)
 
 
 def draw_hybrid(seed, tame=False):
@@ -142,6 +170,20 @@ def by_osqp(P, C, lo, hi):
         return {"solved": info.obj_val, "primal infeasible": np.inf}.get(info.status, np.nan)
 
     return minimise
+
+
+def optimum_by_highs(problem, q=None):
+    """Return the optimum of a problem without P, in the manner of ``enumerate_optimum``."""
+    answer = optimize.milp(
+        problem.q if q is None else q,
+        integrality=problem.integer,
+        bounds=(problem.lb, problem.ub),
+        constraints=optimize.LinearConstraint(problem.A, problem.l, problem.u),
+        options={"mip_rel_gap": 0, "presolve": False},
+    )
+    if answer.status in (3, 4) and q is None:  # the relaxation is unbounded
+        return -np.inf if optimum_by_highs(problem, 0 * problem.q) == 0 else np.inf
+    return {0: answer.fun, 2: np.inf}.get(answer.status, np.nan)
 
 
 def enumerate_optimum(problem, other_solver=by_clarabel):

@@ -5,7 +5,6 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import optimize
 
 from mimpc import MIQP, Solver, solve
 from tests.solver.random_problems import (
@@ -14,8 +13,11 @@ from tests.solver.random_problems import (
     by_osqp,
     draw,
     draw_hybrid,
+    draw_linear,
     draw_on_off,
+    draw_soft,
     enumerate_optimum,
+    optimum_by_highs,
     rescale,
 )
 
@@ -26,6 +28,7 @@ KINDS = {
     "wide": lambda seed: draw(seed, integers=2, continuous=20),
     "on-off": draw_on_off,
     "hybrid": draw_hybrid,
+    "soft": draw_soft,
 }
 
 
@@ -44,6 +47,29 @@ def test_optimum_in_any_units_from_any_guess(kind):
         assert_solved(problem, solve(problem, guess=guess), optimum)
         scaled, unit = rescale(problem, seed)
         assert_solved(scaled, solve(scaled, guess=guess), optimum * unit, unit)
+
+
+@pytest.mark.parametrize("seed", [693, 1043, 1091, 1175])
+def test_bounds_a_million_times_too_wide(seed):
+    scaled, unit = rescale(draw_hybrid(seed), seed)
+    assert_solved(scaled, solve(scaled), enumerate_optimum(draw_hybrid(seed, tame=True)) * unit, unit)
+
+
+def test_linear_programs_agree_with_highs():
+    for seed in range(60):
+        problem = draw_linear(seed)
+        scaled, unit = rescale(problem, seed)
+        assert_solved(scaled, solve(scaled), optimum_by_highs(problem) * unit, unit)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_integers_without_bounds(seed):
+    rng = np.random.default_rng(seed)
+    root, centre = np.eye(4) + 0.25 * rng.normal(size=(4, 4)), 1e3 * rng.normal(size=4)
+    cost = {"P": root.T @ root, "q": -root.T @ root @ centre, "offset": np.sum((root @ centre) ** 2) / 2}
+    problem = MIQP(**cost, integer=range(4))
+    nearby = MIQP(**cost, lb=np.round(centre) - 5, ub=np.round(centre) + 5, integer=range(4))
+    assert_solved(problem, solve(problem), enumerate_optimum(nearby))
 
 
 def test_the_draws_cover_every_outcome():
@@ -143,10 +169,6 @@ def test_a_knapsack_that_defeats_a_fixed_order_agrees_with_highs():
     n = 70
     A, values, curvature = rng.uniform(size=(5, n)), rng.uniform(size=n), 1e-4
     problem = MIQP(2 * curvature, -values, A, None, A.sum(1) / 3, 0, 1, range(n))
-    rows = optimize.LinearConstraint(A, ub=problem.u)
-    linear = optimize.milp(
-        curvature - values, integrality=1, bounds=(0, 1), constraints=rows, options={"mip_rel_gap": 0}
-    )
     result = solve(problem)
     assert result.nodes > 500_000
-    assert_solved(problem, result, linear.fun)
+    assert_solved(problem, result, optimum_by_highs(problem, curvature - values))

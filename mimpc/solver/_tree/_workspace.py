@@ -81,6 +81,8 @@ class Tree(Struct):
     try_guess_at: int = 0  # nodes
     penalise_at: int = 0
     ordered_nodes: int = 50  # until then, branch in time order
+    may_retry: bool = False  # if precision runs out, pause: Python has a second way
+    wants_retry: bool = False
     suspects_ray: bool = False  # the root has no finite bound; Python looks for an unbounded ray
 
 
