@@ -325,7 +325,7 @@ static MIMPC_INLINE void mimpc_explore(mimpc_workspace *ws, int32_t node_limit, 
         if (is_branch) {
             mimpc_leave_trunk_at(ws, node->depth);
         }
-#if HAS_ADMM
+#if HAS_ADMM && HAS_SUBTREES
         while (has_duals && ws->frame > 0 && (is_branch || ws->frame_depth[ws->frame] > node->depth)) {
             --ws->frame;
         }

@@ -94,7 +94,9 @@ static void mimpc_search_with_duals(mimpc_workspace *ws)
     mimpc_refresh_root(ws, batches);
 #if !IS_PENALTY_ONLY
     while (ws->root_is_relaxed) {
+#if HAS_SUBTREES
         ws->shallowest = MIMPC_N;
+#endif
         mimpc_explore(ws, mimpc_fewer(MIMPC_MAX_NODES, ws->nodes + MIMPC_ALLOWANCE), true);
         if (!mimpc_may_continue(ws)) {
             break;

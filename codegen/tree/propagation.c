@@ -4,7 +4,8 @@ static void mimpc_enqueue_row(mimpc_workspace *ws, int r)
 {
     if (mimpc_is_propagated[r] && !ws->is_queued[r]) {
         ws->is_queued[r] = true;
-        ws->queue[(ws->queue_start + ws->queue_size++) % MIMPC_ROWS] = r;
+        const int end = ws->queue_start + ws->queue_size++;
+        ws->queue[end < MIMPC_ROWS ? end : end - MIMPC_ROWS] = r;
     }
 }
 
