@@ -1,7 +1,9 @@
 """Runs independent jobs in this process, in joblib's worker processes or on a Dask cluster."""
 
+import os
 import pickle
 import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.5
 
 _worker = threading.local()  # Dask workers run several threads, which must not share a solver
 
@@ -92,7 +95,13 @@ class Pool(Generic[Context]):
     def _stream_joblib(self, calls: list[Any]) -> Generator[Any, None, None]:
         from joblib import Parallel, delayed
 
-        parallel = Parallel(self.workers, backend="loky", return_as="generator_unordered")
+        parallel = Parallel(
+            self.workers,
+            backend="loky",
+            return_as="generator_unordered",
+            initializer=_exit_with,
+            initargs=(os.getpid(),),
+        )
         results = parallel(delayed(_run)(*call) for call in calls)
         try:
             for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
@@ -126,6 +135,18 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _exit_with(parent: int) -> None:
+    """joblib's workers would otherwise stay behind when their parent is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _run(

@@ -1,4 +1,7 @@
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 
@@ -51,3 +54,14 @@ def test_a_stream_can_be_left_early(where):
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message), Pool(None, **options):
         pass
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_workers_end_with_a_killed_parent():
+    script = (
+        "import os, signal; from mimpc._parallel import Pool\n"
+        "with Pool(0, 2) as pool: pool.map(lambda *_: 0, range(2)); os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    # The pipe closes only once every process that holds it has ended.
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120, check=False)
+    assert ended.returncode == -signal.SIGKILL

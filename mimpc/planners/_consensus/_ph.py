@@ -30,7 +30,7 @@ def ph(
     workers: int = 1,
     scheduler: str | None = None,
     rho: ArrayLike | None = None,
-    rho_growth: float = 1.1,
+    rho_growth: float = 1.3,
     polish: bool = True,
     relax_recourse: bool | None = None,
 ) -> PlanResult[TwoStagePlan]:
