@@ -45,4 +45,5 @@ SECTIONS
 hil_stack_top = ORIGIN(RAM) + LENGTH(RAM);
 hil_controller_data_bytes = ABSOLUTE(hil_controller_data_end) - ABSOLUTE(hil_data_start);
 hil_controller_flash_bytes = SIZEOF(.controller) + hil_controller_data_bytes;
-hil_controller_variable_bytes = hil_controller_data_bytes + ABSOLUTE(hil_controller_bss_end) - ABSOLUTE(hil_bss_start);
+hil_controller_variable_bytes =
+    hil_controller_data_bytes + ABSOLUTE(hil_controller_bss_end) - ABSOLUTE(hil_bss_start);

@@ -38,7 +38,8 @@ int main(void)
 {
     static const char requests_name[] = "requests", replies_name[] = "replies";
     static uint8_t block[512];
-    const uintptr_t requests = file_call(SYS_OPEN, (uintptr_t)requests_name, READ_BINARY, sizeof requests_name - 1);
+    const uintptr_t requests =
+        file_call(SYS_OPEN, (uintptr_t)requests_name, READ_BINARY, sizeof requests_name - 1);
     replies = file_call(SYS_OPEN, (uintptr_t)replies_name, WRITE_BINARY, sizeof replies_name - 1);
     hil_server_init(hil_port_init());
     for (;;) {

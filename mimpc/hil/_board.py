@@ -1,6 +1,7 @@
 """A controller that runs as firmware, checked at every step against the C build on this computer."""
 
 import tempfile
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -62,7 +63,8 @@ class BoardMPC:
         with ExitStack() as resources:
             folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="mimpc-")))
             self._interface = generated_interface(mpc, folder, precision)
-            self._host = CompiledMPC(mpc, precision=precision)
+            with warnings.catch_warnings(action="ignore"):  # the export has just given the same ones
+                self._host = CompiledMPC(mpc, precision=precision)
             opened = connect(self._interface, target, folder, baud, timeout)
             self._link, self._compiler = resources.enter_context(opened)
             self._counter = read_hello(self._link.exchange(Request(Kind.HELLO)), self._interface.id)

@@ -1,6 +1,5 @@
 """Checks what a study is asked for, and runs it."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, get_args
 
@@ -209,4 +208,4 @@ def _pool(workers: int | None, scheduler: str | None, runs: int) -> Pool[Worker]
         from joblib import cpu_count
 
         workers = 1 if scheduler is not None else min(cpu_count(), runs)
-    return Pool(Worker(os.getpid() if scheduler is None else None), workers, scheduler)
+    return Pool(Worker(), workers, scheduler)
