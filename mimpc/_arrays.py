@@ -1,5 +1,6 @@
 """Turns users' array-likes into checked float arrays. Every error names its argument."""
 
+import math
 import numbers
 from typing import Annotated, Any, TypeAlias
 
@@ -14,11 +15,35 @@ IntVec: TypeAlias = NDArray[np.int64]
 BoolVec: TypeAlias = NDArray[np.bool_]
 MatrixLike: TypeAlias = Any  # an array-like or a SciPy sparse matrix
 
+MAX_ENTRIES = 200_000_000  # of one dense array: 1.6 GB
+
+
+def check_entries(shape: tuple[int, ...], name: str) -> None:
+    """Refuse a dense array that is too large to hold, before it is made."""
+    if math.prod(shape) > MAX_ENTRIES:
+        raise InputError(f"{name} has shape {shape}, but a dense array takes at most {MAX_ENTRIES:,} entries")
+
+
+def as_array(value: MatrixLike, name: str) -> NDArray[Any]:
+    """Return a dense array of the value's own type; perhaps the value itself."""
+    check_entries((len(value),) if isinstance(value, range) else getattr(value, "shape", ()), name)
+    try:
+        return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def without_none(value: Any, absent: float) -> Any:
+    """Replace None, alone or as an entry of a list, by ``absent``."""
+    if isinstance(value, list | tuple):
+        return [without_none(entry, absent) for entry in value]
+    return absent if value is None else value
+
 
 def as_floats(value: MatrixLike, name: str, *, allow_inf: bool = False) -> Vec:
     """Return a new C-ordered float array of any shape, without NaN."""
+    raw = as_array(value, name)
     try:
-        raw = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if value is None or raw.dtype.kind not in "biufO":
             raise TypeError(f"found {'None' if value is None else raw.dtype.name}")
         array = np.array(raw, dtype=np.float64, order="C")
@@ -64,6 +89,8 @@ def as_matrix(value: MatrixLike, name: str, rows: int | None = None, columns: in
 
 def as_number(value: object, name: str, *, minimum: float = -np.inf, strict: bool = False) -> float:
     """Return a finite float that is at least ``minimum`` (above it, with ``strict``)."""
+    if value is None or isinstance(value, str):
+        raise InputError(f"{name} must be a number, found {value!r}")
     array = as_floats(value, name)
     if array.size != 1:
         raise InputError(f"{name} must be one number, found shape {array.shape}")

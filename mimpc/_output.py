@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mimpc._errors import InputError
-from mimpc._text import PathLike
+from mimpc._text import PathLike, check_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -75,6 +75,7 @@ def _refuse_folder(path: PathLike) -> None:
 
 @contextlib.contextmanager
 def _naming(path: PathLike) -> Iterator[None]:
+    check_path(path)
     try:
         yield
     except (FileExistsError, NotADirectoryError):

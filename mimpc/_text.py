@@ -27,20 +27,29 @@ _ARCHIVES = {
     b"BZh91AY": "a bzip2 archive",
     b"\xfd7zXZ": "an xz archive",
 }
+# From the escape of a byte that is not UTF-8 to Windows-1252, or to Latin-1 for the five that it lacks.
+_LEGACY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0x100)}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?", re.IGNORECASE | re.ASCII)
 _WITH_COMMA = re.compile(r"[+-]?[0-9.]*,[0-9.,]+(?:[eE][+-]?[0-9]+)?")
 
 
+def check_path(path: object, name: str = "path") -> None:
+    """Refuse what cannot name a file."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"{name} must be a string or a Path, found {type(path).__name__}")
+    if "\0" in str(path):
+        raise InputError(f"{name} must not hold a NUL character, found {quoted(str(path))}")
+
+
 def read_text(path: PathLike, *, max_bytes: int = MAX_FILE_BYTES) -> str:
     """Return a file's text, with LF line ends and no byte-order mark.
 
-    The file may be gzipped, and in UTF-8, UTF-16 or UTF-32. Any other text is read as Windows-1252, which
+    The file may be gzipped, and in UTF-8, UTF-16 or UTF-32. Any other byte is read as Windows-1252, which
     keeps ASCII right under every legacy code page. ``max_bytes`` limits the size, packed and unpacked.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, found {type(path).__name__}")
+    check_path(path)
     data = _read_bytes(path, max_bytes)
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
@@ -93,14 +102,10 @@ def _decode(data: bytes) -> str:
             return data.decode(encoding)
     if wide := _wide_encoding(data[:4096]):
         return data.decode(wide)
-    data = data.removeprefix(codecs.BOM_UTF8)
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
-        try:
-            return data.decode("cp1252")
-        except UnicodeDecodeError:  # one of the five bytes that Windows-1252 leaves undefined
-            return data.decode("latin-1")
+    except UnicodeDecodeError:  # byte by byte, so that a file edited in two encodings keeps its names
+        return data.decode("utf-8", "surrogateescape").translate(_LEGACY_BYTES)
 
 
 def _wide_encoding(sample: bytes) -> str | None:

@@ -28,6 +28,10 @@ def test_legacy_files_are_read(decoded, ending):
     assert decoded(TEXT.replace("\n", ending).encode("cp1252") + b"\x1a") == TEXT
 
 
+def test_a_stray_legacy_byte_does_not_garble_the_rest(decoded):
+    assert decoded(TEXT.encode() + TEXT.encode("cp1252")) == 2 * TEXT
+
+
 def test_any_code_page_keeps_its_ascii(decoded):
     assert decoded("# \u3001\u3042\nR = 3".encode("shift_jis") + b"\n#\x81").split("\n")[1] == "R = 3"
 
@@ -57,6 +61,8 @@ def test_a_file_at_the_limit_is_read(decoded):
 def test_missing_files_and_folders_are_refused(tmp_path):
     with pytest.raises(InputError, match="absent: no such file"):
         read_text(tmp_path / "absent")
+    with pytest.raises(InputError, match="NUL character"):
+        read_text("a\0b")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)
     with pytest.raises(TypeError, match="path must be"):

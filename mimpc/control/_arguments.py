@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Mat, MatrixLike, Vec, as_floats, as_matrix, as_vector
+from mimpc._arrays import Mat, MatrixLike, Vec, as_array, as_floats, as_matrix, as_vector, without_none
 from mimpc._errors import InputError
 from mimpc.problem._checks import as_limit, check_order
 
@@ -31,17 +31,10 @@ def as_weight(value: MatrixLike, name: str, size: int) -> Mat:
     return (weight + weight.T) / 2
 
 
-def without_none(value: PerEntry, absent: float) -> Any:
-    """Replace None, alone or as an entry of a list, by ``absent``."""
-    if isinstance(value, list | tuple):
-        return [without_none(entry, absent) for entry in value]
-    return absent if value is None else value
-
-
 def as_range(lower: PerEntry, upper: PerEntry, names: tuple[str, str], size: int) -> tuple[Vec, Vec]:
     """Return a lower and an upper limit for each entry, infinite where there is none."""
-    low = as_limit(without_none(lower, -np.inf), names[0], size, -np.inf)
-    high = as_limit(without_none(upper, np.inf), names[1], size, np.inf)
+    low = as_limit(lower, names[0], size, -np.inf)
+    high = as_limit(upper, names[1], size, np.inf)
     check_order(low, high, *names)
     return low, high
 
@@ -56,10 +49,7 @@ def as_positive(value: PerEntry, name: str, size: int) -> Vec:
 
 def as_preview(value: ArrayLike, name: str, steps: int, size: int) -> Mat:
     """Return an array that broadcasts to (steps, size): a row per step, or one for all. NaN passes."""
-    try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    except ValueError as error:
-        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    array = as_array(value, name)
     if array.dtype.kind not in "biuf":
         array = as_floats(value, name)
     if array.shape in ((size,), (steps, size), (1, size), ()):

@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Mat, Vec, as_count, as_floats
+from mimpc._arrays import Mat, Vec, as_count, as_floats, without_none
 from mimpc._errors import InputError, suggestion
-from mimpc.control._arguments import as_preview, without_none
+from mimpc.control._arguments import as_preview
 from mimpc.control._design import LIMIT_NAMES, Design
 from mimpc.control._kernels import LARGEST, StepIO
 from mimpc.control._parametric import ParametricController

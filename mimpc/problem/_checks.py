@@ -7,7 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mimpc._arrays import BoolVec, Mat, MatrixLike, Vec, as_count, as_floats, as_matrix, as_vector
+from mimpc._arrays import (
+    BoolVec,
+    Mat,
+    MatrixLike,
+    Vec,
+    as_count,
+    as_floats,
+    as_matrix,
+    as_vector,
+    check_entries,
+    without_none,
+)
 from mimpc._errors import InputError, UnsupportedError
 
 Matrix: TypeAlias = Mat | sparse.csr_array
@@ -23,6 +34,7 @@ def as_problem_matrix(value: MatrixLike, name: str, rows: int | None, columns: i
         return as_matrix(value, name, rows, columns)
     if rows not in (None, value.shape[0]) or value.shape[1] != columns:
         raise InputError(f"{name} must have shape ({rows or 'any'}, {columns}), found shape {value.shape}")
+    check_entries(value.shape[:1], f"a column of {name}")
     matrix = sparse.csr_array(value, copy=True)
     matrix.sum_duplicates()
     return sparse.csr_array(
@@ -48,7 +60,8 @@ def as_hessian(value: MatrixLike | None, n: int) -> Matrix:
             f"P must be symmetric, but P[{i}, {j}] = {P[i, j]:g} "
             f"and P[{j}, {i}] = {P[j, i]:g}; give both triangles"
         )
-    if not _is_semidefinite(unit):
+    is_dominant = (abs(P).sum(axis=1) <= 2 * P.diagonal()).all()  # Gershgorin: this spares a factorisation
+    if not (is_dominant or _is_semidefinite(unit)):
         raise UnsupportedError("P must be positive semidefinite, but it is indefinite: the cost is nonconvex")
     symmetric = (P + P.T) / 2
     return sparse.csr_array(symmetric) if sparse.issparse(P) else np.ascontiguousarray(symmetric)
@@ -73,7 +86,7 @@ def _is_semidefinite(P: Matrix) -> bool:
 
 def as_limit(value: ArrayLike | None, name: str, size: int, absent: float) -> Vec:
     """Return one side of a pair of limits; None gives ``absent``, an infinity."""
-    limit = as_vector(absent if value is None else value, name, size, allow_inf=True, repeat=True)
+    limit = as_vector(without_none(value, absent), name, size, allow_inf=True, repeat=True)
     limit[limit * np.sign(absent) >= INFINITY] = absent
     if (wrong := limit == -absent).any():
         raise InputError(f"{name}[{wrong.argmax()}] is {-absent}, which no value can satisfy")

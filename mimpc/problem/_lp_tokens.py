@@ -53,7 +53,7 @@ def sections(text: str, path: PathLike) -> Iterator[tuple[str, list[Token]]]:
     tokens: list[Token] = []
     names: set[str] = set()
     for line, raw in enumerate(text.split("\n"), 1):
-        content = _COMMENT.sub(" ", raw).rstrip()
+        content = _without_comments(raw, path, line)
         if not content:
             continue
         if header := _header(content, tokens, names) if section else _SENSE.match(content):
@@ -69,6 +69,16 @@ def sections(text: str, path: PathLike) -> Iterator[tuple[str, list[Token]]]:
                 raise line_error(path, line, f"a section has more than the limit of {MAX_TOKENS:,} tokens")
     if section != "end":
         raise InputError(f"{path} ends without End: the file is cut short")
+
+
+def _without_comments(raw: str, path: PathLike, line: int) -> str:
+    # In Shift-JIS, GBK and Big5, a character's second byte may be that of the backslash.
+    if not raw.isascii() and any(
+        not raw[c.start() - 1 : c.start()].isascii() for c in _COMMENT.finditer(raw)
+    ):
+        cause = "a backslash follows a non-ASCII character; use UTF-8, and a space before a comment"
+        raise line_error(path, line, cause)
+    return _COMMENT.sub(" ", raw).rstrip()
 
 
 def _header(content: str, tokens: list[Token], names: set[str]) -> re.Match[str] | None:

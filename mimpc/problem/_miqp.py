@@ -97,6 +97,10 @@ class MIQP:
             raise InputError(f"P has shape {shape}, but q has {n} entries: the two must agree")
         if A is None and any(limit is not None and np.size(limit) for limit in (l, u)):
             raise InputError("l and u limit the rows of A, but A is missing; lb and ub bound the variables")
+        if not isinstance(cones, Cone | Iterable):
+            raise TypeError(f"cones must be a list of cones, found {type(cones).__name__}")
+        if isinstance(names, str) or not isinstance(names, Iterable | None):
+            raise TypeError(f"names must be a list of strings, found {type(names).__name__}")
         rows = as_problem_matrix(np.zeros((0, n)) if A is None else A, "A", None, n)
         vars(self).update(
             P=as_hessian(P, n),

@@ -1,6 +1,7 @@
 """Chooses the reader for a problem file."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def read_problem(path: PathLike) -> MIQP:
     InputError
         The file is missing, malformed or past a size limit. The message names the line and the cause.
     """
-    text = read_text(path, max_bytes=MAX_BYTES)
+    # An accent may be stored with its letter or after it; in an LP file those would be two variables.
+    text = unicodedata.normalize("NFC", read_text(path, max_bytes=MAX_BYTES))
     first = _FIRST_WORD.search(text)
     if first is None:
         raise InputError(f"{path} is empty, apart from any comments")

@@ -50,6 +50,7 @@ def problem(**changes):
         ({"integer": [1, 1]}, "integer repeats an index"),
         ({"integer": [True]}, r"integer must have shape \(2,\)"),
         ({"offset": np.nan}, "offset must be finite"),
+        ({"offset": "1"}, "offset must be a number, found '1'"),
         ({"offset": [1, 2]}, "offset must be one number"),
         ({"levels": [0, 1]}, "levels must map"),
         ({"levels": {2: [0]}}, "index in levels must be at most 1"),
@@ -63,9 +64,10 @@ def test_a_wrong_argument_is_named(changes, message):
         problem(**changes)
 
 
-def test_cones_must_be_cones():
-    with pytest.raises(TypeError, match=r"cones\[0\] must be a cone"):
-        problem(cones=[EYE])
+@pytest.mark.parametrize(("name", "value"), [("cones", [EYE]), ("cones", 3), ("names", 3), ("names", "xy")])
+def test_a_wrong_type_is_named(name, value):
+    with pytest.raises(TypeError, match=f"{name}.* must be a"):
+        problem(**{name: value})
 
 
 @pytest.mark.parametrize("P", [[[1, 2], [2, 1]], [[0, 1], [1, 0]], [1e6, -1e-3], -1])
@@ -95,6 +97,11 @@ def test_integers_are_a_mask_or_indices(integer):
 
 def test_huge_limits_are_absent():
     assert problem(lb=-1e20, u=[1e30]).lb[0] == -problem(u=[1e30]).u[0] == -np.inf
+
+
+def test_none_in_a_list_is_no_limit():
+    free = problem(lb=[None, 0], ub=[3, None])
+    assert (free.lb.tolist(), free.ub.tolist()) == ([-np.inf, 0], [3, np.inf])
 
 
 def test_the_problem_keeps_read_only_copies():

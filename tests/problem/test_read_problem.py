@@ -20,6 +20,19 @@ def test_the_format_is_found_whatever_the_name_and_encoding(tmp_path, kind, name
     assert_same(read_problem(path), read(tmp_path, SAMPLES[kind], kind))
 
 
+def test_a_name_is_one_variable_however_its_accent_is_stored(tmp_path):
+    text = SAMPLES["lp"].replace(" x", " o\u0308l").replace("o\u0308", "\u00f6", 1)
+    assert_same(read(tmp_path, text, "lp"), read(tmp_path, SAMPLES["lp"], "lp"))
+
+
+def test_half_of_a_double_byte_character_does_not_start_a_comment(tmp_path):
+    text = SAMPLES["lp"].replace(" x", " \u8868")  # in Shift-JIS its second byte is a backslash
+    assert read(tmp_path, text, "lp").names == ("\u8868", "y")
+    (tmp_path / "legacy.lp").write_bytes(text.encode("shift_jis"))
+    with pytest.raises(InputError, match=r"line 3: a backslash follows .* UTF-8"):
+        read_problem(tmp_path / "legacy.lp")
+
+
 @pytest.mark.parametrize(("text", "cause"), [("a,b\n1,2", "not an MPS, QPS, LP or CBF"), ("* a\n", "empty")])
 def test_other_files_are_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
