@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mimpc.cli._console import note
+
 if TYPE_CHECKING:
     from mimpc.sim import Case
 
@@ -34,9 +36,10 @@ def case_from_options(
     switching_weight: float | None = None,
     periods: float | None = None,
 ) -> "Case":
-    """Load a case, and apply the options that were given."""
+    """Load a case, apply the options that were given, and warn of what looks like a mistake."""
     from mimpc.sim import load_case
     from mimpc.sim._document import parse_assignment
+    from mimpc.sim._doubts import doubts_about_case
 
     named = {
         "controller.horizon": horizon,
@@ -46,4 +49,7 @@ def case_from_options(
     values = dict(map(parse_assignment, assignments or ()))
     values |= {key: value for key, value in named.items() if value is not None}
     loaded = load_case(case)
-    return loaded.with_values(values) if values else loaded
+    chosen = loaded.with_values(values) if values else loaded
+    for doubt in doubts_about_case(chosen):
+        note(f"Warning: {doubt}")
+    return chosen

@@ -72,7 +72,7 @@ def working(*, compiles: bool = True) -> Iterator[None]:
         if compiles:
             from mimpc._jit import on_first_compilation
 
-            message = "Compiling for this machine. This happens once; later runs start at once."
+            message = "Compiling for this machine. Each part is compiled on first use, and then kept."
             stack.enter_context(on_first_compilation(lambda: note(message)))
         yield
 

@@ -13,7 +13,7 @@ from mimpc.cli._console import JsonOption, print_json, print_table
 
 def init(
     case: CaseArgument,
-    file: Annotated[Path, typer.Argument(help="The TOML file to write.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The TOML file to write.")],
     assignments: SetOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     as_json: JsonOption = False,

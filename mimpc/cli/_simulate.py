@@ -48,6 +48,7 @@ def simulate(
 ) -> None:
     """Simulate a case, and print its distortion, switching frequency and step times."""
     from mimpc import sim
+    from mimpc.sim._doubts import doubts_about_run
     from mimpc.sim._export import result_paths
 
     atexit.register(gc.freeze)  # collecting numba's objects at exit would take longer than the simulation
@@ -67,8 +68,8 @@ def simulate(
         with progress_bar("Simulating") as update:
             run = sim.simulate(chosen, controller=controller, progress=update)
         files = [] if out is None else run.save(out)
-    if failed := run.metrics.steps_without_plan:
-        note(f"Warning: {failed:,} steps had no plan and applied the fallback. Soft limits may help.")
+    for doubt in doubts_about_run(run):
+        note(f"Warning: {doubt}")
     if as_json:
         print_json(run.summary() | {"files": files})
         return

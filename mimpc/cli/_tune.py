@@ -17,7 +17,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 def tune(
     case: CaseArgument,
-    switching_frequency: Annotated[float | None, _option("HZ", "Find the weight that gives this.")] = None,
+    switching_frequency: Annotated[str | None, _option("HZ", "To tune for, as in 300 or 5kHz.")] = None,
     horizons: Annotated[str | None, _option("LIST", "As in 1,3,5; by default the case's own.")] = None,
     sample_times: Annotated[str | None, _option("LIST", "As in 25us,50us.")] = None,
     move_blocks: Annotated[str | None, _option("LIST", "As in none,1+1+3; the last block fills up.")] = None,
@@ -81,7 +81,7 @@ def tune(
     with working(), progress_bar("Tuning") as update:
         study = tuning.tune(
             chosen,
-            switching_frequency,
+            None if switching_frequency is None else parse.frequency(switching_frequency),
             **settings,
             transient=transient,
             starts=starts,

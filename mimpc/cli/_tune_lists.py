@@ -1,4 +1,4 @@
-"""Reads the lists and shares that the options of ``mimpc tune`` take."""
+"""Reads the lists, shares and frequencies that the options of ``mimpc tune`` take."""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +6,7 @@ from typing import Any
 
 from mimpc._errors import InputError
 from mimpc._text import quoted
+from mimpc.plants._units import parse_quantity
 from mimpc.sim._document import parse_assignment
 
 _MAX_RANGE = 10_000
@@ -47,6 +48,14 @@ def share(text: str, option: str) -> float:
         return float(number) / (100 if percent else 1)
     except ValueError:
         raise InputError(f"{option} takes a share such as 3% or 0.03, found {quoted(text)}") from None
+
+
+def frequency(text: str) -> float:
+    """Read ``300`` or ``5 kHz``."""
+    try:
+        return parse_quantity(text, "Hz") if text.rstrip().endswith("Hz") else float(text)
+    except ValueError:
+        raise InputError(f"--switching-frequency takes 300 or 5kHz, found {quoted(text)}") from None
 
 
 def _split(text: str) -> list[str]:

@@ -124,8 +124,10 @@ class _MatrixPlant(Plant):
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        if (self.time == "discrete") != (self.sample_time is not None):
-            raise BadKey("sample_time", 'expected here exactly when time = "discrete"')
+        if self.time == "discrete" and self.sample_time is None:
+            raise BadKey("sample_time", 'this key is required with time = "discrete"')
+        if self.time != "discrete" and self.sample_time is not None:
+            raise BadKey("sample_time", 'with time = "continuous", it belongs in [controller]')
         names = [*self.states, *self.inputs, *self.disturbances]
         names += [name for name in self.outputs or () if name not in self.states]
         if twice := {name for name in names if names.count(name) > 1}:

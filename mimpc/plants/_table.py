@@ -21,8 +21,7 @@ from mimpc._errors import InputError, suggestion
 from mimpc.plants._units import Bases, parse_quantity
 
 _WORDING = {
-    "model_type": "expected a table",
-    "dict_type": "expected a table",
+    "dict_type": "expected a table, as in { name = value }",
     "list_type": "expected a list",
     "float_type": "expected a number",
     "int_type": "expected a whole number",
@@ -60,6 +59,9 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping | cls):
+            keys = ", ".join(cls.model_fields)
+            raise ValueError(f"expected a table (its keys are {keys}), found {brief(values)}")
         for key in values if isinstance(values, Mapping) else ():
             if key not in cls.model_fields:
                 raise BadKey(key, f"unknown key. {suggestion(key, cls.model_fields)}")

@@ -67,10 +67,17 @@ class Bases:
 
 
 def parse_quantity(text: str, unit: str, bases: Bases | None = None) -> float:
-    """Return ``"number prefix+unit"``, or ``"number pu"`` where there are bases, in ``unit``."""
+    """Return ``"number prefix+unit"`` in ``unit``.
+
+    Where there are bases, ``pu`` and ``%`` are units too, and ohms give an inductance by its reactance.
+    """
     match = _QUANTITY.fullmatch(text.strip().replace("\u2212", "-"))
     if match and match[2].lower() in ("pu", "p.u.") and bases is not None:
         return float(match[1]) * bases[unit]
+    if match and match[2] == "%" and bases is not None:
+        return float(match[1]) / 100 * bases[unit]
+    if unit == "H" and bases is not None and text.rstrip().endswith(_SPELLINGS["ohm"]):
+        return parse_quantity(text, "ohm") / bases.angular_frequency
     for spelling in _SPELLINGS.get(unit, (unit,)) if match and unit else ():
         assert match
         if match[2].endswith(spelling) and (prefix := match[2].removesuffix(spelling)) in _PREFIXES:
@@ -79,4 +86,6 @@ def parse_quantity(text: str, unit: str, bases: Bases | None = None) -> float:
             return float(f"{digits}e{int(exponent or 0) + _PREFIXES[prefix]}")
     forms = f', or text such as "2.5 {unit}"' + (' or "0.5 pu"' if bases else "") if unit else ""
     hint = "; write a decimal point, and no thousands separators" if "," in text else ""
+    if re.search(r"rms|peak|pk|[ad]c$", text, re.IGNORECASE):
+        hint = "; give the plain unit: ratings are RMS, and every other ac value is a peak"
     raise ValueError(f"expected a number{forms}, found {quoted(text)}{hint}")

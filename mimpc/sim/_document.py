@@ -46,6 +46,9 @@ def _syntax_hint(text: str, message: str) -> str:
         r"=\s*[+-]?\d+,\d": "write a decimal point",
         r"=\s*[+-]?[\d.]+(?:[eE][+-]?\d+)?\s*[^\W\d]": 'put a value with a unit in quotes, as in "2.5 mH"',
         r'=\s*"[^"]*\\': "write / in paths",
+        r"^[^#\"]*(?:\d\s*;|\[[^,]*\d\s+[+-]?\d)": "write a matrix by rows, as in [[1, 2], [3, 4]]",
+        r"^[^#\"]*[\w)]\s*[*/^]": "TOML has no arithmetic, so write the result",
+        r"^[^#\"]*(?:[=,\[\s-]\.\d|\d\.(?!\d))": "write digits on both sides of a decimal point",
     }
     hint = next((f"; {advice}" for pattern, advice in hints.items() if re.search(pattern, line[:200])), "")
     return f". The line is {quoted(line)}{hint}" if line else ""

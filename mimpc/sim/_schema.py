@@ -160,7 +160,9 @@ class CaseTable(Table):
 
 def check_version(table: Mapping[str, Any]) -> None:
     """Refuse another format before its keys are called unknown."""
-    version = table.get("version", VERSION)
+    if "version" not in table:
+        raise BadKey("version", f"this key is required; begin the file with version = {VERSION}")
+    version = table["version"]
     if version != VERSION or type(version) is not int:
         newer = "; upgrade mimpc to read it" if isinstance(version, int) and version > VERSION else ""
         raise BadKey("version", f"expected the number {VERSION}, found {brief(version)}{newer}")

@@ -23,9 +23,9 @@ def find_case(case: PathLike) -> Path:
         return shipped[case]
     path = Path(case)
     if not os.path.exists(path) and not path.suffix and len(path.parts) <= 1:
-        raise InputError(
-            f"{os.fspath(case)!r} is neither a file nor a shipped case. {suggestion(path.name, shipped)}"
-        )
+        own = f"{path.name}.toml"
+        hint = f"Did you mean {own!r}?" if os.path.isfile(own) else suggestion(path.name, shipped)
+        raise InputError(f"{os.fspath(case)!r} is neither a file nor a shipped case. {hint}")
     return path
 
 

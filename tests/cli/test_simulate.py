@@ -70,6 +70,18 @@ def test_steps_without_a_plan_are_reported():
     assert re.search(r"Warning: \d+ steps had no plan", outcome.stderr)
 
 
+def test_a_forgotten_suffix_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run("init", "buck", "mine.toml")
+    assert "Did you mean 'mine.toml'?" in run("simulate", "mine").stderr
+
+
+def test_doubts_are_warnings_and_the_run_goes_on():
+    outcome = run("simulate", "grid_l", "--set", "plant.dc_voltage=400", "--json")
+    assert outcome.json["steps"] == 3000
+    assert re.search(r"Warning: .* need a dc_voltage.*\n(.*\n)*Warning: the steady RMS", outcome.stderr)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -96,6 +96,13 @@ def test_switching_weights_by_horizon_are_joined_by_power_laws(horizon, weight):
         ("npc_drive", '"25 us"', "25", "controller.sample_time: expected at most a quarter of a period"),
         ("npc_drive", '"25 us"', "25 us", "put a value with a unit in quotes"),
         ("npc_drive", "0.809", "0,809", "write a decimal point"),
+        ("npc_drive", "0.809", ".809", "digits on both sides"),
+        ("npc_drive", '"3300 V"', '"3300 Vrms"', "ratings are RMS"),
+        ("vehicle", "[[0, -4, 0]]", "[0 -4 0]", "write a matrix by rows"),
+        ("vehicle", "[[0, -4, 0]]", "[[0, -8/2, 0]]", "TOML has no arithmetic"),
+        ("vehicle", "{ min = 0, max = 40 }", "40", "limits.energy: expected a table (its keys are min, max,"),
+        ("vehicle", 'sample_time = "4 s"', "", 'plant.sample_time: this key is required with time = "disc'),
+        ("vehicle", 'time = "discrete"', 'time = "continuous"', "it belongs in [controller]"),
         (
             "npc_drive",
             '"356 A"',

@@ -21,11 +21,11 @@ def test_the_drive_has_the_published_bases_matrices_and_operating_point():
 def test_si_values_give_the_per_unit_model():
     values = {
         "dc_voltage": 5200,
-        "stator_resistance": "57.61 mohm",
+        "stator_resistance": "1.08 %",
         "rotor_resistance": "48.89 m\u03a9",
         "stator_leakage_inductance": "2544 \u00b5H",
         "rotor_leakage_inductance": 1.881e-3,
-        "magnetizing_inductance": "40.01mH",
+        "magnetizing_inductance": "12.57ohm",  # the reactance of 40.01 mH at 50 Hz
         "speed": "594.66 rpm",
     }
     case = load_case("npc_drive")

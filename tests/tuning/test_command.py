@@ -115,6 +115,8 @@ def test_lists():
         ("--horizons 1 --sweep controller.horizon=2", "swept twice"),
         ("--switching-frequency -300", "must be above 0"),
         ("--switching-frequency nan", "must be finite"),
+        ("--switching-frequency -0.3kHz", "found -300"),
+        ("--switching-frequency 5k", "takes 300 or 5kHz"),
         ("--switching-frequency 300 --sweep controller.switching_weight=1,2", "cannot be swept together"),
         ("--sweep controller.discont=0.9", "Did you mean 'discount'"),
         ("--sweep controller.discount=0.9,7", "controller.discount"),
