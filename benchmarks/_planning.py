@@ -1,4 +1,4 @@
-"""What the planner benchmarks share: the public problems, HiGHS as the peer, and Markdown tables."""
+"""What the planner benchmarks share: the public problems, HiGHS as the peer, and their flags."""
 
 import argparse
 import csv
@@ -71,14 +71,3 @@ def command_line(
         parser.add_argument("--highs-limit", type=float, default=highs_limit, help="seconds for HiGHS")
     parser.add_argument("--only", default="", help="run the problems whose name holds this text")
     return parser
-
-
-def print_header(*titles: str) -> None:
-    print()
-    print_row(*titles)
-    print("|---" * len(titles) + "|")
-
-
-def print_row(*cells: object) -> None:
-    texts = (f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("|", " | ".join(texts), "|", flush=True)

@@ -1,5 +1,14 @@
 """Markdown tables for docs/benchmarks.md."""
 
+from collections.abc import Iterable
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print each row as soon as it is computed."""
+    print_header(*header)
+    for row in rows:
+        print_row(*row)
+
 
 def print_header(*titles: str) -> None:
     print()

@@ -13,18 +13,12 @@ import time
 import tracemalloc
 
 import numpy as np
+from _tables import print_table
 
 import mimpc
 
 REPEATS = 3
 STARTS = 8
-
-
-def table(header, rows):
-    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header))
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()
 
 
 def shown(value, digits):
@@ -50,7 +44,7 @@ def case_row(name):
 
 def cases():
     header = "Case", "Horizon", "THD (%)", "Switching (Hz)", "Nodes, mean / worst"
-    table(
+    print_table(
         (*header, "Step (us), mean / 99 % / worst", "Sample (us)"), map(case_row, mimpc.sim.shipped_cases())
     )
 
@@ -75,8 +69,8 @@ def drive():
         ("horizon 10, delay compensated", "npc_drive", late | {"controller.delay_compensation": True}),
         *((f"tail, horizon {n}", "npc_drive_tail", {"controller.horizon": n}) for n in (1, 2)),
     ]
-    print(f"As shipped, and in brackets the mean and standard deviation over {STARTS} starts.\n")
-    table(("Drive", "THD (%)", "TDD (%)", "Switching (Hz)"), (drive_row(*each) for each in variants))
+    print(f"\nAs shipped, and in brackets the mean and standard deviation over {STARTS} starts.")
+    print_table(("Drive", "THD (%)", "TDD (%)", "Switching (Hz)"), (drive_row(*each) for each in variants))
 
 
 def speed_row(horizon, periods):
@@ -112,7 +106,7 @@ def speed():
         "Times real time",
         "Peak arrays (MB)",
     )
-    table(header, (speed_row(horizon, periods) for horizon in (3, 10) for periods in (20, 200)))
+    print_table(header, (speed_row(horizon, periods) for horizon in (3, 10) for periods in (20, 200)))
 
 
 def command_row(label, cache, *options):
@@ -145,7 +139,7 @@ def command():
             ("compiled, with --out", folder, "--out", folder),
         ]
         header = "mimpc simulate npc_drive", "Time (s)", "Processor time (s)", "Peak memory (MB)"
-        table(header, (command_row(*each) for each in runs))
+        print_table(header, (command_row(*each) for each in runs))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import itertools
 
 import numpy as np
 from _suite import SUITE, Sequence
+from _tables import print_header, print_row
 
 import mimpc
 
@@ -51,8 +52,9 @@ def after_first_incumbent(problem: mimpc.MIQP, **settings: object) -> tuple[mimp
 
 
 def table_one() -> None:
-    print("| n | m | binaries | rank | paper | ended early, (17) | (25) | iterations saved, (17) | (25) |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print_header(
+        "n", "m", "binaries", "rank", "paper", "ended early, (17)", "(25)", "iterations saved, (17)", "(25)"
+    )
     for size, published in TABLE_I.items():
         shares, iterations = {name: [] for name in CORRECTIONS}, dict.fromkeys([*CORRECTIONS, "off"], 0)
         for seed in range(SEEDS):
@@ -67,8 +69,7 @@ def table_one() -> None:
                 iterations[name] += spent
         ours = [np.mean(shares[name]) for name in CORRECTIONS]
         ours += [1 - iterations[name] / iterations["off"] for name in CORRECTIONS]
-        cells = [*map(str, size), f"{published:.1f} %", *(f"{100 * share:.1f} %" for share in ours)]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print_row(*size, f"{published:.1f} %", *(f"{100 * share:.1f} %" for share in ours))
 
 
 def converter() -> None:
@@ -78,10 +79,9 @@ def converter() -> None:
         mimpc.MIQP(base.P, q, base.A, l, u, base.lb, base.ub, base.integer, offset)
         for q, l, u, offset in sequence.steps
     ]
-    print(
-        f"\n| {count} steps, after the first incumbent | nodes | ended early | iterations | saved | paper |"
+    print_header(
+        f"{count} steps, after the first incumbent", "nodes", "ended early", "iterations", "saved", "paper"
     )
-    print("|---|---|---|---|---|---|")
     variants = {
         "no early termination": {"early_termination": False},
         "correction (17)": {"correction": "euclidean"},
@@ -95,7 +95,7 @@ def converter() -> None:
         nodes, early, iterations = np.sum(counts, axis=0)
         baseline = baseline or iterations
         saved, paper = f"{100 * (1 - iterations / baseline):.1f} %", "16 %" if "(17)" in label else ""
-        print(f"| {label} | {nodes:,} | {early:,} | {iterations:,} | {saved} | {paper} |")
+        print_row(label, f"{nodes:,}", f"{early:,}", f"{iterations:,}", saved, paper)
 
 
 if __name__ == "__main__":

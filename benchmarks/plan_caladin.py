@@ -9,7 +9,7 @@ import itertools
 
 import numpy as np
 from _caladin_instances import least_squares, sensors
-from _planning import print_header, print_row
+from _tables import print_header, print_row
 from matplotlib.figure import Figure
 
 from mimpc.planners import mix_caladin, projection_admm

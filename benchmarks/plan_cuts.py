@@ -11,7 +11,8 @@ import argparse
 import itertools
 from collections.abc import Iterator
 
-from _planning import DATA, command_line, known_optimum, print_header, print_row, solve_with_highs
+from _planning import DATA, command_line, known_optimum, solve_with_highs
+from _tables import print_header, print_row
 from _two_stage_instances import IDENTITY, MIXING, investment, random_blocks
 
 from mimpc.planners import TwoBlockProblem, TwoStageProblem, admm, alm, read_smps

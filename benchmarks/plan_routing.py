@@ -8,7 +8,8 @@ python benchmarks/plan_routing.py --generated       # wide time windows, against
 import itertools
 
 from _block_instances import FAMILIES, routing
-from _planning import DATA, command_line, excess, known_optimum, print_header, print_row, seconds_to
+from _planning import DATA, command_line, excess, known_optimum, seconds_to
+from _tables import print_header, print_row
 
 from mimpc.planners import block_alm, read_solomon
 

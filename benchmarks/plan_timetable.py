@@ -8,7 +8,8 @@ python benchmarks/plan_timetable.py --time-limit 60 --highs-limit 60
 
 import numpy as np
 from _block_instances import timetable
-from _planning import command_line, print_header, print_row, seconds_to, solve_with_highs
+from _planning import command_line, seconds_to, solve_with_highs
+from _tables import print_header, print_row
 from scipy import sparse
 
 from mimpc import MIQP

@@ -6,16 +6,8 @@ python benchmarks/plan_two_stage.py --highs-limit 100   # equal limits
 
 import math
 
-from _planning import (
-    DATA,
-    command_line,
-    excess,
-    known_optimum,
-    print_header,
-    print_row,
-    seconds_to,
-    solve_with_highs,
-)
+from _planning import DATA, command_line, excess, known_optimum, seconds_to, solve_with_highs
+from _tables import print_header, print_row
 from _two_stage_instances import facility_location
 
 from mimpc.planners import plan, read_smps

@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import psutil
+from _tables import print_header, print_row
 
 import mimpc
 from mimpc.codegen import CompiledMPC
@@ -188,7 +189,7 @@ def main():
     options, failed = parser.parse_args(), False
     statuses = ("optimal", "feasible", "infeasible", "unknown", "invalid_input")
     header = ["controller", "target", "steps", *statuses, "worst nodes", "growth (kB)", "faults", "CPU (s)"]
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    print_header(*header)
     for name in options.controllers.split(","):
         for target in options.targets.split(","):
             start = time.process_time()
@@ -196,7 +197,7 @@ def main():
             counts = [options.steps, *map(outcome.statuses.__getitem__, statuses), outcome.worst_nodes]
             faults = ", ".join(f"{fault}: {count}" for fault, count in outcome.faults.items()) or "none"
             cells = [name, target, *(f"{count:,}" for count in [*counts, outcome.growth // 1000]), faults]
-            print("| " + " | ".join(cells) + f" | {time.process_time() - start:.0f} |", flush=True)
+            print_row(*cells, f"{time.process_time() - start:.0f}")
             failed |= bool(outcome.faults)
     return int(failed)
 

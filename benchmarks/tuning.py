@@ -10,6 +10,7 @@ import sys
 import time
 
 import numpy as np
+from _tables import print_header, print_row
 
 from mimpc.sim import load_case, simulate
 
@@ -38,8 +39,8 @@ def misses(candidate, target):
 
 
 def accuracy(targets, workers):
-    print(f"| target (Hz) | THD (%) at horizons {HORIZONS} | recommended | worst rerun (%) ", end="")
-    print("| worst unseen start (%) | runs | seconds |\n|---|---|---|---|---|---|---|")
+    worst = "worst rerun (%)", "worst unseen start (%)"
+    print_header("target (Hz)", f"THD (%) at horizons {HORIZONS}", "recommended", *worst, "runs", "seconds")
     unseen = []
     for target in targets:
         options = "--switching-frequency", target, "--horizons", HORIZONS, "--workers", workers
@@ -48,27 +49,16 @@ def accuracy(targets, workers):
         errors = np.array([misses(each, float(target)) for each in candidates])
         unseen += list(errors[:, 1:].ravel())
         thd = ", ".join(f"{c['thd_percent']:.2f}" if c["status"] == "ok" else c["status"] for c in candidates)
-        print(
-            f"| {target} | {thd} | {study['recommended']['horizon']} | {errors[:, 0].max():.1f} "
-            f"| {errors[:, 1:].max():.1f} | {study['runs']} | {seconds:.1f} |",
-            flush=True,
-        )
+        worst = f"{errors[:, 0].max():.1f}", f"{errors[:, 1:].max():.1f}"
+        print_row(target, thd, study["recommended"]["horizon"], *worst, study["runs"], f"{seconds:.1f}")
     print(f"\n{sum(error <= 3 for error in unseen)} of {len(unseen)} unseen starts are within 3 %.")
 
 
 def second_worker():
     (one, slow), (two, fast) = (timed_study(*LONG_STUDY, "--workers", count) for count in "12")
-    print("| candidates | runs | one worker (s) | two workers (s) | ratio | same results |")
-    print("|---|---|---|---|---|---|")
-    cells = (
-        len(one["candidates"]),
-        one["runs"],
-        f"{slow:.1f}",
-        f"{fast:.1f}",
-        f"{slow / fast:.2f}",
-        one == two,
-    )
-    print("|", " | ".join(map(str, cells)), "|")
+    print_header("candidates", "runs", "one worker (s)", "two workers (s)", "ratio", "same results")
+    times = f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.2f}"
+    print_row(len(one["candidates"]), one["runs"], *times, one == two)
 
 
 def main():
