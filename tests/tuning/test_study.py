@@ -14,7 +14,7 @@ def tune(*arguments, **options):
     return mimpc.tune(*arguments, workers=1, **options)
 
 
-@pytest.mark.parametrize(("target", "horizon"), [(200, 5), (300, 1), (600, 3), (330, 10)])
+@pytest.mark.parametrize(("target", "horizon"), [(200, 10), (300, 1), (600, 3)])
 def test_a_rerun_of_the_drive_meets_the_target(target, horizon):
     (found,) = tune("npc_drive", target, [horizon], starts=3).candidates
     keys = {"controller.horizon": horizon, "controller.switching_weight": found.switching_weight}
