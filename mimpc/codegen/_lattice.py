@@ -10,7 +10,7 @@ from mimpc.codegen._program import Program, lower_columns, lower_rows
 from mimpc.codegen._squares import describe_offset
 from mimpc.control._parametric import ParametricController, ParametricMIQP
 from mimpc.solver import Settings
-from mimpc.solver._engine import LatticeEngine
+from mimpc.solver._engines._lattice import LatticeEngine
 from mimpc.solver._lattice import _admm, _search
 from mimpc.solver._lattice._setup import lattice_levels
 from mimpc.solver._lattice._workspace import Lattice

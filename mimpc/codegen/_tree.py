@@ -18,7 +18,7 @@ from mimpc.solver import Settings
 from mimpc.solver._dense import _active_set, _relaxation
 from mimpc.solver._dense._relaxation import Dense
 from mimpc.solver._dense._setup import PROXIMAL, build_dense
-from mimpc.solver._engine import TreeEngine
+from mimpc.solver._engines._tree import TreeEngine
 from mimpc.solver._perspective import strengthen
 from mimpc.solver._sparse import Sparse
 from mimpc.solver._tree import _branching, _certificates, _propagation

@@ -14,7 +14,8 @@ from mimpc._struct import Call, scalar_reader, scalar_view
 from mimpc.problem._checks import as_limit, check_order
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._deadline import Deadline
-from mimpc.solver._engine import advance, choose_engine
+from mimpc.solver._engines._base import advance
+from mimpc.solver._engines._choice import choose_engine
 from mimpc.solver._exchange import BAD_GUESS, FEASIBLE, PAUSED, UNKNOWN
 from mimpc.solver._result import Result, Status
 from mimpc.solver._settings import Settings

@@ -59,7 +59,7 @@ def test_every_iterate_gives_a_finite_valid_bound_under_the_rank_condition(corre
 
 def test_the_corrections_are_the_papers():
     """With a unit diagonal and bounds of one, equilibration changes nothing, so (19) and (27) apply."""
-    from mimpc.solver._engine import choose_engine
+    from mimpc.solver._engines._choice import choose_engine
 
     P = np.array([[1.0, 0.9, 0.0], [0.9, 1.0, 0.3], [0.0, 0.3, 1.0]])
     residual, problem = np.array([1.0, -2.0, 0.5]), mimpc.MIQP(P, np.zeros(3), lb=-1, ub=1)

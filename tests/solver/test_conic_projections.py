@@ -5,7 +5,7 @@ import pytest
 
 import mimpc
 from mimpc.solver._conic._setup import lift
-from mimpc.solver._engine import Engine
+from mimpc.solver._engines._base import Engine
 from mimpc.solver._tree._model import build_model
 from mimpc.solver._tree._node import build_node
 from tests.solver.conic_samples import BALLS

@@ -8,7 +8,7 @@ from mimpc._jit import entry, kernel
 from mimpc._simd import copy, fill
 from mimpc._struct import invoke
 from mimpc.solver._budget import UNLIMITED, begin, conclude
-from mimpc.solver._exchange import BAD_GUESS, FEASIBLE, PAUSED, UNKNOWN
+from mimpc.solver._exchange import BAD_GUESS, INFEASIBLE, OPTIMAL, PAUSED
 from mimpc.solver._tree._branching import branch, fix_by_reduced_cost, learn, least_settled, round_or_choose
 from mimpc.solver._tree._incumbents import offer_guess, open_trial
 from mimpc.solver._tree._model import level_above, level_below
@@ -160,5 +160,5 @@ def search_tree(tree: Tree) -> int:
     if tree.is_busy and tree.kind != TRIAL and node.task != PENALISE:
         bound = min(bound, tree.bound)
     status = conclude(tree.exchange, bound, tree.cutoff, tree.rounding)
-    tree.wants_retry = tree.may_retry and not is_paused and (status == FEASIBLE or status == UNKNOWN)
+    tree.wants_retry = tree.may_retry and not is_paused and status != OPTIMAL and status != INFEASIBLE
     return PAUSED if is_paused or tree.wants_retry else status

@@ -1,0 +1,1 @@
+"""An engine sets up one search, and drives it from Python once it has paused."""
