@@ -43,6 +43,7 @@ def codegen(
     from mimpc.codegen import generate_c
     from mimpc.codegen._names import name_from
     from mimpc.sim._c_agreement import c_agreement, first_steps
+    from mimpc.sim._legend import legend
 
     chosen = case_from_options(case, assignments, horizon=horizon, switching_weight=switching_weight)
     with working():
@@ -51,7 +52,7 @@ def codegen(
             out,
             name_from(chosen.name) if name is None else name,
             precision.value,
-            description=chosen.get("description") or "",
+            description=f"{chosen.get('description')}\n{legend(chosen)}",
             extras=extras,
             samples=first_steps(chosen, _SELF_TEST_STEPS),
         )

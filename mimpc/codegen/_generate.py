@@ -66,7 +66,7 @@ def generate_c(
     precision
         ``"float32"`` or ``"float64"``.
     description
-        For the comment at the top of the files.
+        For the comment at the top of the files. Its lines are kept.
     extras
         Also write ``CMakeLists.txt``, and an example and a self-test in ``extras/``.
     samples

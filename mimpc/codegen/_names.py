@@ -6,7 +6,7 @@ import textwrap
 from mimpc._errors import InputError
 
 MAX_NAME = 40
-_MAX_DESCRIPTION = 2000
+_MAX_DESCRIPTION = 100_000
 _KEYWORDS = """alignas alignof auto bool break case char const constexpr continue default do double else enum
     extern false float for goto if inline int long nullptr register restrict return short signed sizeof static
     static_assert struct switch thread_local true typedef typeof union unsigned void volatile while"""
@@ -51,7 +51,8 @@ def comment_lines(text: str) -> list[str]:
     """Return the user's text as ASCII lines that can neither end, nest nor continue a C comment."""
     if not isinstance(text, str):
         raise InputError(f"description must be text, found {type(text).__name__}")
-    text = " ".join(text[:_MAX_DESCRIPTION].split()).replace("\\", "/")
-    text = "".join(c if " " <= c <= "~" else "?" for c in text)
+    text = "\n".join(text[:_MAX_DESCRIPTION].expandtabs().splitlines()).replace("\\", "/")
+    text = re.sub(r"[^\n -~]", "?", text)
     # A space splits the comment marks, and the question marks of a trigraph.
-    return textwrap.wrap(re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text), 100)
+    text = re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text)
+    return [part for line in text.splitlines() for part in textwrap.wrap(line, 100)]

@@ -75,6 +75,9 @@ class GridConverter(ThreePhasePlant):
     def disturbance_signals(self) -> dict[str, Signal]:
         return {"grid_voltage": Signal("V", 1.0)}
 
+    def disturbance_units(self) -> dict[str, str]:
+        return {"grid_voltage_alpha": "V", "grid_voltage_beta": "V"}
+
     def dynamics(self, speed: float | None = None) -> Dynamics:
         circuit, b, e = self._circuit()
         A = np.kron(np.pad(np.column_stack([circuit, e]), ((0, 1), (0, 0))), I2)

@@ -71,6 +71,9 @@ class InductionDrive(Machine):
     def phase_quantities(self) -> dict[str, int]:
         return {"current": 0}
 
+    def disturbance_units(self) -> dict[str, str]:
+        return {"missed_back_emf_alpha": "V", "missed_back_emf_beta": "V"} if self.variable_speed else {}
+
     def reference_signals(self) -> dict[str, Signal]:
         return {"torque": Signal("Nm", 1.0), "rotor_flux": Signal("Wb", self._rated_flux(), positive=True)}
 

@@ -32,6 +32,7 @@ class FloatingNpcDrive(InductionDrive):
     The other parameters are those of `InductionDrive`.
     """
 
+    SECTOR_ANGLE: ClassVar[str] = "angle of the current's reference"
     FIXED_KEYS: ClassVar[frozenset[str]] = InductionDrive.FIXED_KEYS | {"sectors"}
 
     levels: Literal[3] = 3

@@ -86,6 +86,7 @@ class Plant(Table):
 
     # These shape the controller's arguments or the per-unit system, so the simulated plant shares them.
     FIXED_KEYS: ClassVar[frozenset[str]] = frozenset()
+    SECTOR_ANGLE: ClassVar[str] = ""  # in words, the angle by which `model_index` chooses
 
     @model_validator(mode="after")
     def _check_magnitudes(self) -> Self:
@@ -133,6 +134,10 @@ class Plant(Table):
     def disturbance_signals(self) -> dict[str, Signal]:
         """Return the keys of a case's ``[disturbance]``."""
         return {}
+
+    def disturbance_units(self) -> dict[str, str]:
+        """Return the name and SI unit of each disturbance of the model."""
+        return {name: signal.unit for name, signal in self.disturbance_signals().items()}
 
     def disturbance_names(self) -> list[str]:
         """Return the names by which a case's constraints know the model's disturbances, if they can."""

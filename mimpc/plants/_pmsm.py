@@ -46,6 +46,7 @@ class PmsmDrive(Machine):
         The number of models. ``model_index`` is the electrical rotor angle, in steps of one sector.
     """
 
+    SECTOR_ANGLE: ClassVar[str] = "rotor's electrical angle"
     FIXED_KEYS: ClassVar[frozenset[str]] = Machine.FIXED_KEYS | {"sectors"}
 
     levels: Annotated[int, Field(ge=2, le=3)] = 2
@@ -65,6 +66,9 @@ class PmsmDrive(Machine):
 
     def output_units(self) -> dict[str, str]:
         return self.state_units()
+
+    def disturbance_units(self) -> dict[str, str]:
+        return {"missed_back_emf_d": "V", "missed_back_emf_q": "V"} if self.variable_speed else {}
 
     def reference_signals(self) -> dict[str, Signal]:
         return {"torque": Signal("Nm", 1.0)}
