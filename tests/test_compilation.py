@@ -6,6 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+from numba.core.dispatcher import Dispatcher
+
 import mimpc
 
 CALLER = """
@@ -74,6 +78,34 @@ with on_first_compilation(lambda: print("compiled")):
 print("imported")
 """
     assert run(program) == "imported"
+
+
+@pytest.mark.parametrize("levels", [[(-1, 0, 1)] * 2, [(-1, 0, 1), None]], ids=["all-integer", "mixed"])
+def test_another_layout_type_or_size_compiles_nothing_more(levels):
+    def solve_and_step(convert, horizon):
+        A, x = convert(np.array([[1, 1], [0, 1]])), convert(np.array([3, -1]))
+        mpc = mimpc.MPC(mimpc.LinearModel(A, A), horizon, R=A @ np.transpose(A), levels=levels, max_step=1)
+        integer = [level is not None for level in levels]
+        problem = mimpc.MIQP(convert(np.diag([2, 4])), x, A, -9, 9, -5, 5, integer)
+        assert mpc.step(x, x).status == mimpc.solve(problem, guess=x).status == "optimal"
+
+    def variants():
+        """Counted, because a variant may also come from the cache without compiling."""
+        modules = [module for name, module in list(sys.modules.items()) if name.startswith("mimpc.")]
+        values = {id(value): value for module in modules for value in vars(module).values()}
+        return sum(len(value.overloads) for value in values.values() if isinstance(value, Dispatcher))
+
+    def strided(array):
+        return np.repeat(array, 2, axis=-1).astype(float)[..., ::2]
+
+    def read_only(array):
+        return np.broadcast_to(array.astype(float), array.shape)
+
+    solve_and_step(np.float64, 2)
+    before = variants()
+    for convert in (np.float32, np.int32, np.asfortranarray, np.ndarray.tolist, strided, read_only):
+        solve_and_step(convert, 3)
+    assert variants() == before > 0
 
 
 def test_heavy_libraries_load_only_when_used():

@@ -159,6 +159,34 @@ def test_two_controllers_share_a_source_file_and_work_from_cpp(tmp_path, require
     run(tmp_path / "main")
 
 
+@pytest.mark.parametrize("spec", [{}, MIXED], ids=["all-integer", "mixed"])
+def test_two_workspaces_of_one_controller_do_not_disturb_each_other(spec, tmp_path, require_tools):
+    require_tools("gcc")
+    generate_c(small(max_step=1, **spec), tmp_path, "one", extras=False)
+    (tmp_path / "main.c").write_text("""
+        #include <stdio.h>
+        #include "one.h"
+        static one_workspace a, b;
+        int main(int argc, char **argv) {
+            one_real x[ONE_NX] = {0}, r[ONE_HORIZON * ONE_NY] = {0}, u[ONE_NU];
+            one_init(&a);
+            one_init(&b);
+            for (int k = 0; k < 50; k++) {
+                r[0] = (one_real)(k * k % 11 - 5);
+                one_status status = one_step(&a, x, r, u);
+                r[0] = -r[0];
+                printf("%d %a %a ", status, u[0], u[1]);
+                if (argc > 1) { one_step(&b, x, r, u); }
+                printf("%d %a\\n", (int)a.nodes, one_objective(&a));
+            }
+            return 0;
+        }""")
+    run("gcc", "main.c", "one.c", "-lm", "-o", "main", cwd=tmp_path)
+    alone = run(tmp_path / "main")
+    assert len(set(alone.splitlines())) > 3
+    assert run(tmp_path / "main", "with the other") == alone
+
+
 def test_table_bytes_is_the_size_of_the_tables(tmp_path, require_tools):
     require_tools("gcc", "nm")
     code = generate_c(with_everything(), tmp_path, "plant", extras=False)

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -192,3 +193,15 @@ def test_results_are_not_overwritten_and_any_array_layout_is_read():
         assert mpc.step(form, np.asfortranarray(reference, dtype=int), 0).objective == first.objective
     mpc.step(-x, -reference, [0])
     np.testing.assert_array_equal(first.u, kept)
+
+
+@pytest.mark.parametrize("levels", [[THREE, THREE], [THREE, None]], ids=["all-integer", "mixed"])
+def test_a_step_rebuilds_nothing(levels):
+    """It makes no array as large as the problem's cost matrix, let alone a factor."""
+    mpc = MPC(MODEL, 40, R_delta=0.1, levels=levels, u_min=-1, u_max=1, max_nodes=5)
+    run(mpc, steps=1)
+    tracemalloc.start()
+    run(mpc, seed=2, steps=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 80 * 80 / 4

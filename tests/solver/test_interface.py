@@ -1,6 +1,8 @@
 """Solver objects: updates, guesses, budgets, bad input, and what one solve may leave behind."""
 
+import itertools
 import pickle
+import time
 import tracemalloc
 
 import numpy as np
@@ -190,3 +192,25 @@ def test_solves_keep_no_memory(make):
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 5000
+
+
+@pytest.mark.parametrize("settings", [{}, {"backend": "osqp"}], ids=["dense", "osqp"])
+@every_search
+def test_without_a_time_limit_the_clock_decides_nothing(make, settings, monkeypatch):
+    expected = fingerprint(solve(make(), max_nodes=50, **settings))
+    hours = itertools.count(0.0, 3600.0)
+    for clock in ("perf_counter", "monotonic"):
+        monkeypatch.setattr(time, clock, lambda: next(hours))
+    assert fingerprint(solve(make(), max_nodes=50, **settings)) == expected
+
+
+@pytest.mark.parametrize("integer", [[0], [0, 1]], ids=["mixed", "all-integer"])
+@pytest.mark.parametrize(
+    ("rows", "objective"),
+    [({}, -4), ({"A": [[0, 0]], "l": 0, "u": 0}, -4), ({"A": [[0, 0]], "l": 1, "u": 2}, np.inf)],
+    ids=["no rows", "zero row", "zero row that cannot hold"],
+)
+def test_a_costless_binary_and_empty_rows(integer, rows, objective):
+    result = solve(MIQP(np.diag([0, 2]), [0, -4], **rows, lb=0, ub=[1, 5], integer=integer))
+    assert result.status == ("optimal" if objective < np.inf else "infeasible")
+    assert result.objective == pytest.approx(objective)
