@@ -2,18 +2,20 @@
 
 import os
 import pickle
+import signal
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mimpc._arrays import as_count
+from mimpc._ctrl_c import on_ctrl_c
 from mimpc._errors import InputError, UnsupportedError
 
 Context = TypeVar("Context")
@@ -55,6 +57,7 @@ class Pool(Generic[Context]):
         self._resources = ExitStack()
         self._client: Any = None
         self._packed: Any = None
+        self._has_started = False
 
     def __enter__(self) -> Self:
         if self._scheduler is None and self.workers == 1:
@@ -99,10 +102,13 @@ class Pool(Generic[Context]):
             self.workers,
             backend="loky",
             return_as="generator_unordered",
-            initializer=_exit_with,
+            initializer=_start_worker,
             initargs=(os.getpid(),),
         )
-        results = parallel(delayed(_run)(*call) for call in calls)
+        # New workers inherit the ignoring, so Ctrl-C makes them print no traceback while they load.
+        with nullcontext() if self._has_started else on_ctrl_c(signal.SIG_IGN):
+            results = parallel(delayed(_run)(*call) for call in calls)
+        self._has_started = True
         try:
             for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
                 yield result
@@ -137,8 +143,9 @@ def _connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _exit_with(parent: int) -> None:
-    """joblib's workers would otherwise stay behind when their parent is killed."""
+def _start_worker(parent: int) -> None:
+    """Heed Ctrl-C again, and end with the parent: joblib's workers would stay behind if it is killed."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def watch() -> None:
         while os.getppid() == parent:

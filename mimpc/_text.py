@@ -129,6 +129,11 @@ def quoted(word: str) -> str:
     return repr(word if len(word) <= 40 else word[:37] + "...")
 
 
+def escaped(text: str) -> str:
+    """Escape what cannot be shown: control characters, and the undecodable bytes of a file's name."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
 def parse_number(word: str, path: PathLike, line: int, *, allow_inf: bool = False) -> float:
     """Return a decimal number, such as ``-1.5``, ``2e-3`` or Fortran's ``2D-3``; refuse anything else."""
     plain = word.replace("\u2212", "-")  # the typeset minus sign

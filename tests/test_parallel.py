@@ -56,6 +56,16 @@ def test_bad_arguments(options, message):
         pass
 
 
+def test_workers_and_their_parent_still_heed_ctrl_c():
+    def heeds(*_):
+        return signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+    before = heeds()
+    with Pool(None, 2) as pool:
+        assert pool.map(heeds, range(2)) == [True, True]
+    assert heeds() == before
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_workers_end_with_a_killed_parent():
     script = (

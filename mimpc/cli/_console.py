@@ -11,6 +11,8 @@ from typing import Annotated
 
 import typer
 
+from mimpc._text import escaped
+
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 
 
@@ -53,9 +55,8 @@ def print_table(
 
 def printable(text: str) -> str:
     """Escape what would steer the terminal, or what its encoding lacks."""
-    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    return escaped(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 @contextlib.contextmanager

@@ -1,8 +1,6 @@
 """A HiGHS model that is built once and updated between solves."""
 
 import math
-import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from mimpc._arrays import MatrixLike, Vec
+from mimpc._ctrl_c import on_ctrl_c
 from mimpc._errors import UnsupportedError
 from mimpc.planners._milp import Milp
 from mimpc.solver import Status
@@ -199,16 +198,9 @@ def feasibility(milp: Milp, time_limit: float) -> Status:
 @contextmanager
 def _deferred_ctrl_c(interrupts: list[int]) -> Iterator[None]:
     """Note Ctrl-C in ``interrupts`` and raise it afterwards: HiGHS swallows errors in its callbacks."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
     interrupts.clear()
-    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    try:
+    with on_ctrl_c(lambda number, _: interrupts.append(number)):
         yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
     if interrupts:
         raise KeyboardInterrupt
 

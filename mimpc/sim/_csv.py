@@ -19,6 +19,7 @@ TIME_NAMES = ("time", "t")
 
 _NUMERIC = re.compile(r"[+\-\u2212]?[.,]?\d[\d.,]*(?:[eEdD][+-]?\d+)?|[+-]?(?i:nan|inf)")
 _STARTS_NUMERIC = re.compile(r'[\s,;|"]*[+\-\u2212]?\.?\d')
+_EMPTY_ROW = re.compile(r'[\s,;|"`]*')
 _WORD = re.compile(r"[^\s,;|]+")
 _SEPARATOR_HINT = re.compile(r"sep=(.)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -124,7 +125,7 @@ def _rows(path: Path) -> tuple[str, list[_Row]]:
     too_many_marks = max(map(text.count, ",;|\t\n")) > 2 * MAX_ENTRIES
     if too_many_marks or next(islice(_WORD.finditer(text), MAX_ENTRIES, None), None):
         raise InputError(f"{path} holds more than the limit of {MAX_ENTRIES:,} values")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t\u00a0,;|"`')]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if not _EMPTY_ROW.fullmatch(line)]
     hint = _SEPARATOR_HINT.fullmatch(lines[0][1]) if lines else None
     last = next((line for _, line in reversed(lines) if _STARTS_NUMERIC.match(line)), None)
     if last is None:

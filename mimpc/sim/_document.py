@@ -1,5 +1,6 @@
 """A case as nested tables: dotted keys, and the TOML text."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping, MutableMapping
@@ -55,7 +56,10 @@ def _syntax_hint(text: str, message: str) -> str:
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """Split ``key=value``. The value is TOML, or else text; an empty one (None) removes the key."""
+    """Split ``key=value``. The value is TOML, or else text; an empty one (None) removes the key.
+
+    A data file is looked for from the working folder, like any other path on a command line.
+    """
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals):
         raise InputError(f"expected key=value, as in controller.horizon=5, found {quoted(text)}")
@@ -67,8 +71,16 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         parsed = tomllib.loads(f"value = {value}")
         _check_depth(parsed, 0)
     except (ValueError, RecursionError):
-        return key, value or None
-    return key, parsed["value"]
+        parsed = {"value": value or None}
+    return key, _with_full_paths(key.rpartition(".")[2], parsed["value"])
+
+
+def _with_full_paths(key: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_full_paths(name, item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_with_full_paths("", item) for item in value]
+    return os.path.abspath(value) if key == "file" and isinstance(value, str) else value
 
 
 def key_parts(key: str) -> list[str]:

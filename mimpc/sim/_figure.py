@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mimpc._text import escaped
 from mimpc.sim._metrics import Metrics
 from mimpc.sim._panels import Panels
 from mimpc.sim._steady import Stretches, harmonic_content
@@ -47,7 +48,8 @@ def draw(trace: Trace, metrics: Metrics, name: str) -> Figure:
     if detail is not None:
         axes[0, 0].set_title("Whole run", loc="left", fontsize="medium", y=1.0, pad=16)
         axes[0, 1].set_title("The shaded part", loc="left", fontsize="medium", y=1.0, pad=16)
-    figure.suptitle(_title(name, trace, metrics), y=1 - 0.12 / figure.get_figheight(), parse_math=False)
+    title = _title(escaped(name), trace, metrics)
+    figure.suptitle(title, y=1 - 0.12 / figure.get_figheight(), parse_math=False)
     return figure
 
 

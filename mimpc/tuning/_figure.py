@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
+from mimpc._text import escaped
 from mimpc.tuning._candidate import Candidate, short, shown
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def draw(study: "Study") -> Figure:
             text.set_parse_math(False)
     at = f" at {study.switching_frequency:,g} Hz" if study.switching_frequency else ""
     verdict = f"{study.recommended.label} is recommended" if study.recommended else "no recommendation"
-    figure.suptitle(f"{study.case.name}{at}: {verdict}", parse_math=False)
+    figure.suptitle(escaped(f"{study.case.name}{at}: {verdict}"), parse_math=False)
     return figure
 
 

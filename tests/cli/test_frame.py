@@ -73,6 +73,19 @@ def test_failures_give_a_message_and_an_exit_code(run_as_command, error, code, m
     assert message in outcome.stderr
 
 
+def test_ctrl_c_while_the_commands_load_gives_no_traceback(monkeypatch):
+    monkeypatch.setattr(_app, "build", raising(KeyboardInterrupt))
+    outcome = run("cases")
+    assert (outcome.code, outcome.stderr) == (1, "Interrupted.\n")
+
+
+def test_a_closed_error_stream_is_no_obstacle():
+    done = python(
+        "import sys; from mimpc.cli import main; sys.stderr = None; print(main(['solve', 'absent']))"
+    )
+    assert done.stdout == "2\n"
+
+
 def test_debugging_shows_the_exception(run_as_command, monkeypatch):
     monkeypatch.setenv("MIMPC_DEBUG", "1")
     with pytest.raises(KeyError):

@@ -1,6 +1,8 @@
 """``mimpc simulate``, ``cases`` and ``init``."""
 
+import os
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -119,3 +121,13 @@ def test_init_writes_a_case_that_runs_and_keeps_what_exists(tmp_path):
     assert (refused.code, "--force" in refused.stderr, "demand" in path.read_text()) == (2, True, True)
     assert run("init", "buck", path, "--force").code == 0
     assert "demand" not in path.read_text()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_in_a_legacy_code_page_can_be_drawn(tmp_path):
+    path = tmp_path / os.fsdecode(b"caf\xe9.toml")
+    assert run("init", "npc_drive", path).code == 0
+    assert (
+        len(run("simulate", path, "--horizon", 1, "--periods", 1, "--out", tmp_path, "--json").json["files"])
+        == 5
+    )

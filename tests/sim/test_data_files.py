@@ -59,6 +59,7 @@ def test_a_named_column_can_be_a_ramp(tmp_path):
     ("text", "message"),
     [
         ("", "holds no row of numbers"),
+        ("0 1\n\f\n1 x\n", "line 3: expected a number"),
         ("1\n2\n", "found one column"),
         ("0,1\n2,1\n1,1\n", "line 3: the time goes backwards"),
         ("n/a,1\n1,2\n", "line 1: expected a number, found 'n/a'"),
