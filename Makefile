@@ -23,7 +23,7 @@ test-oldest test-newest: test-%: .venv/%/requirements.txt
 .venv/newest/requirements.txt: pyproject.toml
 	mkdir -p $(@D)
 	sed -n '/^dependencies = \[/,/^]/s/^ *"\(.*\)",$$/\1/p' $< > $@
-	grep -o 'motulator==[0-9.]*' $< >> $@
+	grep -oE '(motulator==|dask\[distributed\]>=)[0-9.]*' $< >> $@
 	printf '%s\n' build hatchling pytest >> $@
 
 .venv/oldest/requirements.txt: .venv/newest/requirements.txt
