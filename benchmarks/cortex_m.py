@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from _tables import print_table
 
 from mimpc import generate_c
 from mimpc.hil import replay
@@ -20,10 +21,8 @@ STEADY = slice(50, 400)  # the torque is 1, 0 and 1 for 400, 200 and 200 steps
 TORQUE_STEPS = [{"time": 0.010, "reference": {"torque": 0.0}}, {"time": 0.015, "reference": {"torque": 1.0}}]
 
 
-def print_table(header, rows):
-    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(f'{v:,.0f}' if not isinstance(v, str) else v for v in row)} |", flush=True)
+def print_counts(header, rows):
+    print_table(header, ([v if isinstance(v, str) else f"{v:,.0f}" for v in row] for row in rows))
 
 
 def drive_case(horizon, **solver):
@@ -90,7 +89,7 @@ def drive_rows(folder):
 
 def drive(folder):
     header = ["horizon", "mean", "mean, sphere decoder", "ratio", "worst", "worst, sphere decoder", "ratio"]
-    print_table([*header, *MEMORY], drive_rows(folder))
+    print_counts([*header, *MEMORY], drive_rows(folder))
 
 
 def hard_trace(horizon, nodes, iterations, folder):
@@ -122,7 +121,7 @@ def budget_rows(folder):
 
 def budgets(folder):
     header = ["horizon", "max_nodes", "max_iterations", "most nodes", "most iterations", "worst", "ceiling"]
-    print_table([*header, "proven optimal (%)"], budget_rows(folder))
+    print_counts([*header, "proven optimal (%)"], budget_rows(folder))
 
 
 def case_rows(folder):
@@ -136,7 +135,7 @@ def case_rows(folder):
 
 
 def cases(folder):
-    print_table(
+    print_counts(
         ["case", "horizon", "mean", "worst", *MEMORY, "same input (%)", "optimal (%)"], case_rows(folder)
     )
 

@@ -1,5 +1,6 @@
 """The arguments that every command on a case shares."""
 
+import enum
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +10,12 @@ from mimpc.cli._console import note
 
 if TYPE_CHECKING:
     from mimpc.sim import Case
+
+
+class Precision(enum.StrEnum):
+    FLOAT32 = "float32"
+    FLOAT64 = "float64"
+
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A name from 'mimpc cases', or a TOML file.", show_default=False)

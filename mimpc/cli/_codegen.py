@@ -8,12 +8,12 @@ import typer
 from mimpc.cli._case_options import (
     CaseArgument,
     HorizonOption,
+    Precision,
     SetOption,
     SwitchingWeightOption,
     case_from_options,
 )
 from mimpc.cli._console import JsonOption, note, print_fields, print_json, print_table, working
-from mimpc.cli._simulate import CType
 
 _SELF_TEST_STEPS = 40
 _GOOD_AGREEMENT = 0.995
@@ -26,7 +26,7 @@ def codegen(
         str | None,
         typer.Option(help="Names the files and prefixes the identifiers. Default: the case's name."),
     ] = None,
-    precision: Annotated[CType, typer.Option(help="The C type of all numbers.")] = CType.FLOAT32,
+    precision: Annotated[Precision, typer.Option(help="The C type of all numbers.")] = Precision.FLOAT32,
     horizon: HorizonOption = None,
     switching_weight: SwitchingWeightOption = None,
     assignments: SetOption = None,

@@ -8,13 +8,13 @@ import typer
 from mimpc.cli._case_options import (
     CaseArgument,
     HorizonOption,
+    Precision,
     SetOption,
     SwitchingWeightOption,
     case_from_options,
 )
 from mimpc.cli._console import JsonOption, print_fields, print_json, working
 from mimpc.cli._progress import progress_bar
-from mimpc.cli._simulate import CType
 
 if TYPE_CHECKING:
     from mimpc.sim import Case
@@ -35,7 +35,7 @@ def hil(
     steps: Annotated[
         int | None, typer.Option(metavar="K", help=f"Steps from time 0; by default up to {_DEFAULT_STEPS}.")
     ] = None,
-    precision: Annotated[CType, typer.Option(help="The C's number type.")] = CType.FLOAT32,
+    precision: Annotated[Precision, typer.Option(help="The C's number type.")] = Precision.FLOAT32,
     horizon: HorizonOption = None,
     switching_weight: SwitchingWeightOption = None,
     assignments: SetOption = None,

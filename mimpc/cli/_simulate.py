@@ -1,7 +1,6 @@
 """``mimpc simulate``: runs a case's closed loop."""
 
 import atexit
-import enum
 import gc
 import math
 from pathlib import Path
@@ -13,6 +12,7 @@ from mimpc.cli._case_options import (
     CaseArgument,
     HorizonOption,
     PeriodsOption,
+    Precision,
     SetOption,
     SwitchingWeightOption,
     case_from_options,
@@ -22,11 +22,6 @@ from mimpc.cli._progress import progress_bar
 
 if TYPE_CHECKING:
     from mimpc.sim import Metrics, Run
-
-
-class CType(enum.StrEnum):
-    FLOAT32 = "float32"
-    FLOAT64 = "float64"
 
 
 def simulate(
@@ -39,7 +34,8 @@ def simulate(
     ] = False,
     assignments: SetOption = None,
     c_type: Annotated[
-        CType | None, typer.Option("--c", help="Run the generated C in this precision. Needs a C compiler.")
+        Precision | None,
+        typer.Option("--c", help="Run the generated C in this precision. Needs a C compiler."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save waveforms, figure and summary.")

@@ -5,10 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mimpc.cli._case_options import CaseArgument, SetOption, case_from_options
+from mimpc.cli._case_options import CaseArgument, Precision, SetOption, case_from_options
 from mimpc.cli._console import JsonOption, note, print_json, working
 from mimpc.cli._progress import progress_bar
-from mimpc.cli._simulate import CType
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:
@@ -39,7 +38,7 @@ def tune(
     target: Annotated[
         str | None, _option("T", "Count instructions on qemu-m4, qemu-m7 or qemu-stm32f405.")
     ] = None,
-    precision: Annotated[CType, typer.Option(help="Of the C on the target.")] = CType.FLOAT32,
+    precision: Annotated[Precision, typer.Option(help="Of the C on the target.")] = Precision.FLOAT32,
     node_limit: Annotated[float | None, _option("N", "Most nodes in the worst step.")] = None,
     iteration_limit: Annotated[float | None, _option("N", "Most iterations in the worst step.")] = None,
     instruction_limit: Annotated[float | None, _option("N", "Most instructions in the worst step.")] = None,

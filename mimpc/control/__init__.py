@@ -6,7 +6,6 @@ from mimpc.control._mld import MLDModel
 from mimpc.control._mpc import MPC
 from mimpc.control._nonlinear import NonlinearModel
 from mimpc.control._observer import KalmanObserver
-from mimpc.control._parametric import ParametricController
 from mimpc.control._pwa import Mode, PWAModel
 from mimpc.control._step import Plan, Rejected, Step
 from mimpc.control._switching import SwitchingProblem
@@ -21,7 +20,6 @@ __all__ = [
     "Mode",
     "NonlinearModel",
     "PWAModel",
-    "ParametricController",
     "Plan",
     "Rejected",
     "Step",

@@ -104,7 +104,7 @@ class SwitchingProblem:
         return np.concatenate([as_vector(x, "x", self._plant.nx), u, as_vector(z, "z", 2), [1.0]])
 
     @property
-    def controller_arguments(self) -> dict[str, Any]:
+    def _controller_arguments(self) -> dict[str, Any]:
         """The keyword arguments that make an `MPC` of ``model`` solve this problem."""
         nu = self._plant.nu
         steps, flags = np.diag(1 / self._spacing), np.eye(nu)
@@ -126,7 +126,7 @@ class SwitchingProblem:
 
     def controller(self, horizon: int, tail: Tail | None = None, **arguments: Any) -> MPC:
         """Return the controller with this ``horizon`` and ``tail``. Further ``arguments`` go to `MPC`."""
-        own = self.controller_arguments
+        own = self._controller_arguments
         own["constraints"] += as_constraints(arguments.pop("constraints", None), "constraints")
         return MPC(self.model, horizon, terminal_cost=tail, **own, **arguments)
 

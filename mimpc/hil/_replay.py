@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mimpc._arrays import Vec, as_floats, as_number, as_vector
+from mimpc._arrays import Vec, as_array, as_floats, as_number, as_vector
 from mimpc._errors import InputError, suggestion
 from mimpc._text import PathLike
 from mimpc.hil._build import build
@@ -154,10 +154,9 @@ def _steps(
 
 
 def _numbers(value: ArrayLike, name: str) -> Vec:
-    try:
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be a rectangular array of real numbers: {error}") from None
+    """NaN passes, for the controller to refuse."""
+    array = as_array(value, name)
+    return np.asarray(array, dtype=np.float64) if array.dtype.kind in "biuf" else as_floats(array, name)
 
 
 def _rows(value: ArrayLike, name: str, count: int, shape: tuple[int, ...]) -> Vec:

@@ -46,7 +46,7 @@ class Scenario:
         probability = as_number(probability, "probability", minimum=0, strict=True)
         vars(self).update(probability=probability, recourse=milp, T=sparse.csr_array(T), name=str(name))
 
-    def given(self, x: Vec) -> Milp:
+    def _given(self, x: Vec) -> Milp:
         """Return the problem in ``y`` that is left once the first stage is ``x``."""
         shift = self.T @ x
         return replace(self.recourse, l=self.recourse.l - shift, u=self.recourse.u - shift)
@@ -139,7 +139,7 @@ class TwoStageProblem:
             raise InputError(f"first_stage violates its own constraints by {violation:g}")
         answers = []
         for s, scenario in enumerate(self.scenarios):
-            solution = HighsModel(scenario.given(x)).solve()
+            solution = HighsModel(scenario._given(x)).solve()
             if solution.x is None:
                 raise InputError(f"{self._label(s)} is {solution.status} for this first_stage")
             answers.append(solution.x)
@@ -180,7 +180,7 @@ class TwoStageProblem:
             return None
         costs = [self.first_stage.objective(x)]
         for scenario, y in zip(self.scenarios, second_stage, strict=True):
-            if not scenario.given(x).violation(y) <= FEASIBILITY:
+            if not scenario._given(x).violation(y) <= FEASIBILITY:
                 return None
             costs.append(scenario.probability * scenario.recourse.objective(y))
         return TwoStagePlan(x.copy(), second_stage, -math.fsum(costs) if self.maximize else math.fsum(costs))

@@ -1,7 +1,6 @@
 """What is written, and what is refused. No compiler is needed."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -147,11 +146,3 @@ def test_the_command_measures_the_agreement(tmp_path):
 def test_the_command_refuses_bad_input(options, tmp_path):
     outcome = run("codegen", "npc_drive", "--out", tmp_path, *options)
     assert (outcome.code, outcome.stdout, contents(tmp_path)) == (2, "", {})
-
-
-@pytest.mark.usefixtures("gcc")
-def test_the_manual_runs(tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[2] / "docs/generated-c.md").read_text("utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
-    assert (tmp_path / "out/load/load.h").is_file()

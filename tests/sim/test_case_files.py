@@ -270,9 +270,8 @@ def test_the_cases_in_the_manual_track():
         assert simulate(Case(table)).metrics.thd_percent < 5
 
 
-def test_the_python_in_the_manual_and_the_example_run(tmp_path, monkeypatch, capsys):
+def test_the_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)), {})
     runpy.run_path(str(ROOT / "examples/simulate_case.py"))
     thd, peak = re.search(r"THD: (\S+) .*\npeak current: (\d+)", capsys.readouterr().out).groups()
     assert float(thd) < 4

@@ -110,7 +110,7 @@ class Subproblems:
             return Answer(Status.UNKNOWN, None, math.inf, -math.inf)
         model = self._model((s, "answer"), lambda: HighsModel(self._recourse(s)))
         model.set_bounds(self._first, x, x)
-        original = self.problem.scenarios[s].given(x)
+        original = self.problem.scenarios[s]._given(x)
         for tolerance in (1e-7, 1e-10):  # rounding an almost whole number can break a big-M row
             model.set_options(
                 mip_feasibility_tolerance=tolerance, primal_feasibility_tolerance=tolerance, mip_rel_gap=1e-7

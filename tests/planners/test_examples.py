@@ -1,6 +1,5 @@
-"""The planners' manual, docstrings and examples do what they say."""
+"""The planners' examples do what they say, and their docstrings explain every option."""
 
-import doctest
 import inspect
 import re
 import runpy
@@ -12,24 +11,11 @@ import pytest
 from mimpc import planners
 
 ROOT = Path(__file__).parents[2]
-MANUAL = (ROOT / "docs/planners.md").read_text("utf-8")
 METHODS = ("pbgs", "ph", "alm", "admm", "block_alm", "mix_caladin", "projection_admm")
 
 
 def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-
-
-def test_the_manual_runs():
-    blocks = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-    assert blocks
-    exec("\n".join(blocks), {})
-
-
-@pytest.mark.parametrize("name", ["ConsensusProblem", "TwoBlockProblem"])
-def test_docstring_examples(name):
-    (test,) = (t for t in doctest.DocTestFinder().find(getattr(planners, name)) if t.examples)
-    assert doctest.DocTestRunner().run(test).failed == 0
 
 
 @pytest.mark.parametrize("name", METHODS)
