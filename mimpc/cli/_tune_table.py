@@ -28,9 +28,8 @@ def print_study(study: Study, files: Sequence[Path]) -> None:
         print(printable(f"\nRecommended: {best.label}{weight}. {study.reason}"))
         if len(best.conditions) > 1:
             print()
-            _print_columns(
-                {"condition": [c.name for c in best.conditions]} | _figures(best.conditions, study)
-            )
+            names: list[object] = [each.name for each in best.conditions]
+            _print_columns({"condition": names} | _figures(best.conditions, study))
     if files:
         print()
         print_table(None, [(path,) for path in files], "Saved")
