@@ -11,7 +11,7 @@ from mimpc._errors import UnsupportedError
 from mimpc._struct import Call
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._dense._relaxation import relax_dense
-from mimpc.solver._dense._setup import build_dense
+from mimpc.solver._dense._setup import PROXIMAL, build_dense
 from mimpc.solver._settings import Settings
 from mimpc.solver._tree._node import Node
 
@@ -23,6 +23,7 @@ _SPARSE_SHARE = 0.05  # of the entries of P and A
 _MOST_DENSE = 50_000_000  # entries of P and A; the dense kernels keep about ten copies
 _STALL_WORK = 2e6  # multiplications of ADMM that take about half as long as one interior-point solve
 _CONIC_INTERVAL = 10
+_WORK_PER_CALL = 10**8  # multiplications, so that Ctrl-C and time limits reach into a large node
 _SECOND_PROXIMAL = 1e-13  # loose bounds inflate the sizes, and with them the first proximal weight
 
 
@@ -37,10 +38,10 @@ class Relaxation:
 
 def choose_relaxation(problem: MIQP, settings: Settings, node: Node, is_second_try: bool) -> Relaxation:
     """Set up the relaxation that suits the problem and the settings."""
-    if is_second_try:
-        return Relaxation(Call(relax_dense, build_dense(problem, node, settings.rho, _SECOND_PROXIMAL)))
     if not problem.cones and settings.active_set and not _is_for_sparse_solvers(problem, settings):
-        return Relaxation(Call(relax_dense, build_dense(problem, node, settings.rho)), has_second_try=True)
+        dense = build_dense(problem, node, settings.rho, _SECOND_PROXIMAL if is_second_try else PROXIMAL)
+        dense.work_per_call = _WORK_PER_CALL
+        return Relaxation(Call(relax_dense, dense), has_second_try=not is_second_try)
     from mimpc.solver._conic._setup import lift
 
     lifting = lift(problem, node)

@@ -7,7 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import optimize, sparse
 
 from mimpc import MIQP, InputError, Solver, Status, solve
 from tests.solver.random_problems import draw, draw_on_off
@@ -129,6 +129,16 @@ def test_a_time_limit_returns_the_best_point_and_its_gap():
     assert result.status in ("feasible", "unknown")
     assert result.bound <= 1e-6
     assert result.gap > 0.9
+
+
+def test_a_large_node_pauses_and_still_ends_right():
+    rng = np.random.default_rng(0)
+    matrix, target = rng.normal(size=(600, 500)), rng.normal(size=600)
+    problem = MIQP(matrix.T @ matrix, -matrix.T @ target, lb=0)
+    whole, cut_short = solve(problem), solve(problem, time_limit=0)
+    assert whole.x == pytest.approx(optimize.nnls(matrix, target)[0], abs=1e-8)
+    assert cut_short.status == "unknown"
+    assert 0 < cut_short.iterations < whole.iterations
 
 
 def test_ctrl_c_returns_the_best_point_and_the_solver_carries_on():

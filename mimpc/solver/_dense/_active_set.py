@@ -15,7 +15,7 @@ from mimpc.solver._sparse import add_product, add_transposed_product
 from mimpc.solver._tree._certificates import certify, precision, proves_empty
 from mimpc.solver._tree._node import REFINE, Node
 
-CONVERGED, CUT_OFF, INFEASIBLE, STUCK = range(4)
+CONVERGED, CUT_OFF, INFEASIBLE, STUCK, INTERRUPTED = range(5)
 # The squared share of a normal outside the active span, below which it counts as small, tiny and none.
 SLANTED, NEARLY_DEPENDENT, DEPENDENT = 1e-3, 1e-14, 1e-24
 FIRM = 1e-5  # a term of r with this share of the largest is no rounding error
@@ -46,6 +46,7 @@ class ActiveSet(Struct):
     rows: Vec
     dual_value: float = 0.0  # with the proximal term
     step_limit: int = 0
+    work_limit: int = 0  # a long node pauses here, and the next call carries on
     updates: int = 0
     noise: float = 0.0  # the relative error of the factor: rounding times the worst conditioning so far
     rows_age: int = 0  # constraints enforced since `rows` was computed
@@ -300,6 +301,8 @@ def ascend(ws: ActiveSet) -> int:
         c = next_violated(ws)
         if c < 0:
             return CONVERGED
+        if node.work > ws.work_limit:
+            return INTERRUPTED
         if ws.dual_value >= check_at:
             publish(ws)
             if node.bound >= node.cutoff:
@@ -345,14 +348,15 @@ def move_centre(ws: ActiveSet, extrapolates: bool) -> bool:
 
 
 @kernel
-def solve_node(ws: ActiveSet) -> int:
-    """Solve the node's relaxation, whose limits are loaded; return one of the four outcomes."""
+def solve_node(ws: ActiveSet, carries_on: bool) -> int:
+    """Solve the node's relaxation, whose limits are loaded; return one of the five outcomes."""
     node = ws.node
-    ws.step_limit = min(node.exchange.iterations + 20 * ws.count + 100, node.budget.max_iterations)
+    if not carries_on:
+        ws.step_limit = min(node.exchange.iterations + 20 * ws.count + 100, node.budget.max_iterations)
     retarget(ws)
     outcome = STUCK
     for attempt in range(MAX_PASSES):
-        if attempt > 0 or node.task == REFINE:
+        if attempt > 0 or (node.task == REFINE and not carries_on):
             if not move_centre(ws, attempt > 1):
                 break
             ws.is_stale = True
@@ -361,7 +365,7 @@ def solve_node(ws: ActiveSet) -> int:
             solve_equalities(ws)
         restore_dual_feasibility(ws)
         outcome = ascend(ws)
-        if outcome == CUT_OFF or outcome == INFEASIBLE:  # noqa: SIM109
+        if outcome != CONVERGED and outcome != STUCK:
             return outcome
         publish(ws)
         ws.dual_value = node.objective

@@ -3,8 +3,10 @@
 from mimpc._jit import entry, kernel
 from mimpc._simd import dot, fill
 from mimpc._struct import Struct
+from mimpc.solver._budget import UNLIMITED
 from mimpc.solver._dense._active_set import (
     INFEASIBLE,
+    INTERRUPTED,
     STUCK,
     ActiveSet,
     is_worn,
@@ -14,7 +16,7 @@ from mimpc.solver._dense._active_set import (
 )
 from mimpc.solver._dense._admm import Admm, iterate, load_bounds, penalise, start_from_node
 from mimpc.solver._dense._factor import append, find_steps, project
-from mimpc.solver._tree._node import EMPTY, PENALISE, RELAX, SOLVED, Node
+from mimpc.solver._tree._node import EMPTY, PENALISE, PENDING, RELAX, SOLVED, Node
 
 RESCUE_ITERATIONS = 100
 
@@ -24,6 +26,9 @@ class Dense(Struct):
     admm: Admm
     active_set: ActiveSet
     opening_iterations: int
+    work_per_call: int = UNLIMITED
+    is_pending: bool = False
+    is_rescued: bool = False
 
 
 @kernel
@@ -52,6 +57,20 @@ def start_afresh(ws: Dense, iterations: int) -> None:
         adopt_iterate(ws)
 
 
+@kernel
+def prepare(ws: Dense) -> None:
+    node, active_set = ws.node, ws.active_set
+    ws.is_rescued = False
+    load_limits(active_set)
+    is_new = node.is_first or (node.is_root and node.task == RELAX)
+    if is_new:
+        ws.admm.step = ws.admm.first_step
+        for j in range(node.model.n):
+            active_set.centre[j] = min(max(active_set.home[j], node.lo[j]), node.hi[j])
+    if is_new or is_worn(active_set):
+        start_afresh(ws, ws.opening_iterations)
+
+
 @entry
 def relax_dense(ws: Dense) -> int:
     """Do the node's task, and return its outcome."""
@@ -61,16 +80,14 @@ def relax_dense(ws: Dense) -> int:
         start_from_node(ws.admm)
         penalise(ws.admm)
         return SOLVED
-    load_limits(active_set)
-    is_new = node.is_first or (node.is_root and node.task == RELAX)
-    if is_new:
-        ws.admm.step = ws.admm.first_step
-        for j in range(node.model.n):
-            active_set.centre[j] = min(max(active_set.home[j], node.lo[j]), node.hi[j])
-    if is_new or is_worn(active_set):
-        start_afresh(ws, ws.opening_iterations)
-    outcome = solve_node(active_set)
-    if outcome == STUCK and node.exchange.iterations < node.budget.max_iterations:
+    carries_on = ws.is_pending and not node.is_first
+    active_set.work_limit = node.work + ws.work_per_call
+    if not carries_on:
+        prepare(ws)
+    outcome = solve_node(active_set, carries_on)
+    if outcome == STUCK and not ws.is_rescued and node.exchange.iterations < node.budget.max_iterations:
+        ws.is_rescued = True
         start_afresh(ws, RESCUE_ITERATIONS)
-        outcome = solve_node(active_set)
-    return EMPTY if outcome == INFEASIBLE else SOLVED
+        outcome = solve_node(active_set, False)
+    ws.is_pending = outcome == INTERRUPTED
+    return PENDING if ws.is_pending else EMPTY if outcome == INFEASIBLE else SOLVED
