@@ -131,6 +131,10 @@ def test_a_time_limit_returns_the_best_point_and_its_gap():
     assert result.gap > 0.9
 
 
+def test_a_search_that_ends_with_its_time_keeps_its_proof():
+    assert solve(MIQP(2.0, [-1.0], lb=0), time_limit=0).status == "optimal"
+
+
 def test_a_large_node_pauses_and_still_ends_right():
     rng = np.random.default_rng(0)
     matrix, target = rng.normal(size=(600, 500)), rng.normal(size=600)

@@ -35,6 +35,8 @@ class Interior:
     def __init__(self, view: NodeView) -> None:
         self.view, self.deadline = view, math.inf
         self.positive, self.negative = view.A.maximum(0), view.A.minimum(0)
+        for part in (self.positive, self.negative):
+            part.eliminate_zeros()  # a stored zero times an absent bound is NaN
 
     @cached_property
     def plain_form(self) -> ConicForm:
@@ -129,7 +131,7 @@ class Interior:
         view, node = self.view, self.view.node
         least, most = self.positive @ lo + self.negative @ hi, self.positive @ hi + self.negative @ lo
         row_lo, row_hi = view.row_limits()
-        is_varying = np.bincount(view.group, least < most, view.m)[view.group] > 0
+        is_varying = np.bincount(view.group, least != most, view.m)[view.group] > 0
         if not is_varying.all():
             view.publish(np.clip(0.0, lo, hi))
             view.pin_at_rows()

@@ -154,7 +154,8 @@ def search_tree(tree: Tree) -> int:
         node.is_first = False
         tree.is_busy = node.outcome == PENDING or absorb(tree)
         node.work += 20 * (tree.model.n + tree.model.m)
-        is_paused = node.outcome == PENDING or node.work >= pause_at or tree.suspects_ray
+        is_due = node.work >= pause_at and (tree.is_busy or lowest_open_bound(tree) < tree.cutoff)
+        is_paused = node.outcome == PENDING or is_due or tree.suspects_ray
 
     bound = min(tree.closed_bound, lowest_open_bound(tree))
     if tree.is_busy and tree.kind != TRIAL and node.task != PENALISE:
