@@ -4,7 +4,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 # What runs on the oldest and the newest dependencies. The empty -m lets the release tests in.
 SAMPLE := -m "" tests/test_release.py tests/test_simd.py tests/test_struct.py tests/test_parallel.py tests/cli \
-	tests/sim tests/solver/test_exact.py tests/problem/test_read_problem.py tests/planners/test_highs_model.py \
+	tests/sim tests/control/test_continuous.py tests/control/test_observer.py tests/solver/test_exact.py \
+	tests/problem/test_read_problem.py tests/planners/test_highs_model.py \
 	tests/solver/test_sparse.py --deselect tests/solver/test_sparse.py::test_random  # those need CVXPY
 
 .PHONY: demo test test-oldest test-newest lint

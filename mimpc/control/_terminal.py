@@ -64,10 +64,11 @@ def _lqr(design: Design, model: LinearModel, tracking: Mat, forcing: Mat, u_prev
     effect = (R + B.T @ Q[:ns, :ns] @ B).diagonal()
     R = R + _RIDGE * np.diag(np.where(effect > 0, effect, 1.0))
     try:
-        P = solve_discrete_are(gamma**0.5 * A, gamma**0.5 * B, (Q + Q.T)[:ns, :ns] / 2, R, s=N[:ns])
+        weight, eye = (Q + Q.T)[:ns, :ns] / 2, np.eye(ns)  # SciPy 1.16.0 misreads s unless e is given
+        P = solve_discrete_are(gamma**0.5 * A, gamma**0.5 * B, weight, R, e=eye, s=N[:ns])
         K = -np.linalg.solve(R + gamma * B.T @ P @ B, N[:ns].T + gamma * B.T @ P @ A)
         closed = gamma * (A + B @ K).T
-        S = np.linalg.solve(np.eye(ns) - closed, Q[:ns, ns:] + K.T @ N[ns:].T + closed @ P @ pushed)
+        S = np.linalg.solve(eye - closed, Q[:ns, ns:] + K.T @ N[ns:].T + closed @ P @ pushed)
     except ValueError:  # LinAlgError is one
         raise InputError(
             'terminal_cost="lqr" has no solution: the inputs must be able to stabilise the model, and Q '
