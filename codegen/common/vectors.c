@@ -75,6 +75,12 @@ static mimpc_real mimpc_dot(const mimpc_real *a, const mimpc_real *b, int count)
 /* target += scale source. */
 static void mimpc_add_scaled(mimpc_real *target, mimpc_real scale, const mimpc_real *source, int count)
 {
+    for (; count >= 4; count -= 4, target += 4, source += 4) {
+        target[0] += scale * source[0];
+        target[1] += scale * source[1];
+        target[2] += scale * source[2];
+        target[3] += scale * source[3];
+    }
     for (int i = 0; i < count; ++i) {
         target[i] += scale * source[i];
     }

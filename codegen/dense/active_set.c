@@ -55,7 +55,7 @@ static void mimpc_release(mimpc_workspace *ws, int position)
 {
     const mimpc_real give = mimpc_find_lever(ws, position), step = ws->multiplier[position] / give;
     ws->dual_value -= 0.5 * step * ws->multiplier[position];
-    mimpc_add_scaled(ws->value, step, ws->z, MIMPC_N);
+    mimpc_add_whole_row(ws->value, step, ws->z);
     mimpc_add_scaled(ws->multiplier, -step, ws->r, ws->size);
     mimpc_remove(ws, position, give);
     ++ws->updates;
@@ -137,10 +137,10 @@ static void mimpc_solve_equalities(mimpc_workspace *ws)
         const mimpc_real slope = mimpc_dot(ws->basis[k], residual, MIMPC_N);
         if (k < ws->size) {
             const mimpc_real shift = mimpc_dot(ws->inverse[k], ws->r, ws->size);
-            mimpc_add_scaled(x, shift, ws->basis[k], MIMPC_N);
+            mimpc_add_whole_row(x, shift, ws->basis[k]);
             mimpc_add_scaled(ws->multiplier, -slope - shift, ws->inverse[k], ws->size);
         } else {
-            mimpc_add_scaled(x, -slope, ws->basis[k], MIMPC_N);
+            mimpc_add_whole_row(x, -slope, ws->basis[k]);
         }
     }
     ws->dual_value = mimpc_cost(ws, x);
@@ -221,7 +221,7 @@ static int mimpc_enforce(mimpc_workspace *ws, int c)
             return MIMPC_CONVERGED;
         }
         if (outside > 0.0) {
-            mimpc_add_scaled(ws->value, -sign * step, ws->z, MIMPC_N);
+            mimpc_add_whole_row(ws->value, -sign * step, ws->z);
         }
         mimpc_add_scaled(ws->multiplier, -sign * step, ws->r, ws->size);
         ws->dual_value += step * (violation - 0.5 * step * outside);
@@ -241,11 +241,31 @@ static int mimpc_enforce(mimpc_workspace *ws, int c)
     return MIMPC_STUCK;
 }
 
+#if IS_ILL_CONDITIONED
+/* What a Newton step would still gain from the slopes that mimpc_certify took for rounding errors.
+ * Along a flat direction, a slope that is tiny beside its terms can be worth much. */
+static mimpc_real mimpc_overlooked_gain(mimpc_workspace *ws)
+{
+    mimpc_real gain = 0.0;
+    for (int j = 0; j < MIMPC_N; ++j) {
+        ws->residual[j] = ws->gradient[j] + ws->pull[j] - ws->reduced[j];
+    }
+    for (int k = ws->size; k < ws->rank; ++k) {
+        const mimpc_real slope = mimpc_dot(ws->basis[k], ws->residual, MIMPC_N);
+        gain += 0.5 * slope * slope;
+    }
+    return gain < HUGE_VAL ? gain : HUGE_VAL;
+}
+
+#endif
 /* Give the node the bound that the current point proves. */
 static void mimpc_publish(mimpc_workspace *ws)
 {
     mimpc_scatter_multipliers(ws, ws->multiplier, 1.0);
     ws->node_bound = mimpc_certify(ws, ws->value);
+#if IS_ILL_CONDITIONED
+    ws->node_bound -= mimpc_overlooked_gain(ws);
+#endif
 }
 
 static mimpc_real mimpc_excess(const mimpc_workspace *ws, int c, bool is_above)
@@ -259,10 +279,13 @@ static int mimpc_most_outside(const mimpc_workspace *ws)
     int chosen = -1;
     mimpc_real worst = 0.0;
     for (int c = 0; c < MIMPC_CONSTRAINTS; ++c) {
-        const mimpc_real distance = mimpc_excess(ws, c, ws->value[c] > ws->upper[c]) * mimpc_price[c];
-        if (distance > worst && !ws->is_closed[c]) {
-            chosen = c;
-            worst = distance;
+        const bool is_above = ws->value[c] > ws->upper[c];
+        if ((is_above || ws->value[c] < ws->lower[c]) && !ws->is_closed[c]) {
+            const mimpc_real distance = mimpc_excess(ws, c, is_above) * mimpc_price[c];
+            if (distance > worst) {
+                chosen = c;
+                worst = distance;
+            }
         }
     }
     return chosen;

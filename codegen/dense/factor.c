@@ -4,6 +4,31 @@
  * basis N = [R; 0]; inverse is the transposed inverse of R. Constraint c is the bound of variable c if
  * c < MIMPC_N, and otherwise row c - MIMPC_N. Multipliers are positive at the upper limit. */
 
+typedef mimpc_real mimpc_row[MIMPC_N];
+
+static MIMPC_INLINE void mimpc_set_scaled(mimpc_real *target, mimpc_real scale, const mimpc_real *source)
+{
+#if IS_NARROW
+    MIMPC_UNROLL
+#endif
+    for (int j = 0; j < MIMPC_N; ++j) {
+        target[j] = scale * source[j];
+    }
+}
+
+/* target += scale source. A short row is written out, so that a local vector stays in registers. */
+static MIMPC_INLINE void mimpc_add_whole_row(mimpc_real *target, mimpc_real scale, const mimpc_real *source)
+{
+#if IS_NARROW
+    MIMPC_UNROLL
+    for (int j = 0; j < MIMPC_N; ++j) {
+        target[j] += scale * source[j];
+    }
+#else
+    mimpc_add_scaled(target, scale, source, MIMPC_N);
+#endif
+}
+
 /* A pinned variable cannot move, so its row of the basis is left out. */
 static void mimpc_clear_factor(mimpc_workspace *ws)
 {
@@ -30,9 +55,27 @@ static mimpc_real mimpc_row_times(const mimpc_workspace *ws, int r, const mimpc_
 /* d = basis times the normal of constraint c. */
 static void mimpc_project(mimpc_workspace *ws, int c)
 {
-    for (int k = 0; k < ws->rank; ++k) {
-        ws->d[k] = c < MIMPC_N ? ws->basis[k][c] : mimpc_row_times(ws, c - MIMPC_N, ws->basis[k]);
+    const int rank = ws->rank;
+    if (c < MIMPC_N) {
+        for (int k = 0; k < rank; ++k) {
+            ws->d[k] = ws->basis[k][c];
+        }
+        return;
     }
+#if IS_NARROW
+    mimpc_real sum[MIMPC_N] = {0.0};
+    for (int at = mimpc_A_start[c - MIMPC_N]; at < mimpc_A_start[c - MIMPC_N + 1]; ++at) {
+        MIMPC_UNROLL
+        for (int k = 0; k < MIMPC_N; ++k) { /* the entries beyond the rank are never read */
+            sum[k] += mimpc_A_value[at] * ws->basis[k][mimpc_A_column[at]];
+        }
+    }
+    mimpc_set_scaled(ws->d, 1.0, sum);
+#else
+    for (int k = 0; k < rank; ++k) {
+        ws->d[k] = mimpc_row_times(ws, c - MIMPC_N, ws->basis[k]);
+    }
+#endif
 }
 
 /* Products of rounding errors would otherwise sink to subnormal numbers, which can be slow. */
@@ -41,17 +84,26 @@ static MIMPC_INLINE bool mimpc_counts(mimpc_real weight)
     return fabs(weight) > MIMPC_NEGLIGIBLE;
 }
 
-/* target = the weighted sum of the rows from first to before last, up to a width; zero beyond. */
+/* target = the weighted sum of the rows from first to before last, which are zero beyond a width. */
 static void mimpc_combine(
-    mimpc_real *target, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *weights, int first, int last,
-    int width)
+    mimpc_real *target, mimpc_row *matrix, const mimpc_real *weights, int first, int last, int width)
 {
+#if IS_NARROW
+    mimpc_real sum[MIMPC_N] = {0.0};
+    for (int k = first; k < last; ++k) {
+        if (mimpc_counts(weights[k])) {
+            mimpc_add_whole_row(sum, weights[k], matrix[k]);
+        }
+    }
+    mimpc_set_scaled(target, 1.0, sum);
+#else
     mimpc_clear(target, MIMPC_N);
     for (int k = first; k < last; ++k) {
         if (mimpc_counts(weights[k])) {
             mimpc_add_scaled(target, weights[k], matrix[k], width);
         }
     }
+#endif
 }
 
 static int mimpc_largest_weight(const mimpc_real *weights, int first, int last)
@@ -61,13 +113,6 @@ static int mimpc_largest_weight(const mimpc_real *weights, int first, int last)
         pivot = fabs(weights[k]) > fabs(weights[pivot]) ? k : pivot;
     }
     return pivot;
-}
-
-static void mimpc_set_scaled(mimpc_real *target, mimpc_real scale, const mimpc_real *source)
-{
-    for (int j = 0; j < MIMPC_N; ++j) {
-        target[j] = scale * source[j];
-    }
 }
 
 /* Compute the steps z of x and r of the multipliers from d. Return the squared length of the part of d
@@ -98,16 +143,25 @@ static mimpc_reflection mimpc_reflection_of(
 
 /* Rows without weight stay as they are, which keeps zeros. The caller replaces the pivot row. */
 static void mimpc_reflect(
-    mimpc_workspace *ws, const mimpc_reflection *by, mimpc_real (*matrix)[MIMPC_N], const mimpc_real *sum,
-    int width)
+    mimpc_workspace *ws, const mimpc_reflection *by, mimpc_row *matrix, const mimpc_real *sum, int width)
 {
     const mimpc_real scale = -1.0 / (by->norm * (by->norm + by->weights[by->pivot]));
+#if IS_NARROW
+    mimpc_real normal[MIMPC_N];
+    mimpc_set_scaled(normal, scale, sum);
+    mimpc_add_whole_row(normal, scale * by->norm, matrix[by->pivot]);
+#else
     for (int j = 0; j < width; ++j) {
         ws->work[j] = scale * sum[j] + scale * by->norm * matrix[by->pivot][j];
     }
+#endif
     for (int k = by->first; k < by->last; ++k) {
         if (k != by->pivot && mimpc_counts(by->weights[k])) {
+#if IS_NARROW
+            mimpc_add_whole_row(matrix[k], by->weights[k], normal);
+#else
             mimpc_add_scaled(matrix[k], by->weights[k], ws->work, width);
+#endif
         }
     }
 }
@@ -118,7 +172,7 @@ static void mimpc_append(mimpc_workspace *ws, int c, mimpc_real outside, mimpc_r
     const int size = ws->size++;
     const mimpc_reflection by = mimpc_reflection_of(ws->d, size, ws->rank, outside);
     mimpc_reflect(ws, &by, ws->basis, ws->z, MIMPC_N);
-    mimpc_copy(ws->basis[by.pivot], ws->basis[size], MIMPC_N);
+    mimpc_set_scaled(ws->basis[by.pivot], 1.0, ws->basis[size]);
     mimpc_set_scaled(ws->basis[size], 1.0 / by.norm, ws->z);
     mimpc_set_scaled(ws->inverse[size], -1.0 / by.norm, ws->r);
     ws->inverse[size][size] = 1.0 / by.norm;
@@ -154,9 +208,9 @@ static void mimpc_remove(mimpc_workspace *ws, int position, mimpc_real give)
 
     ws->d[by.pivot] = ws->d[last];
     ws->d[last] = along / by.norm;
-    mimpc_copy(ws->basis[by.pivot], ws->basis[last], MIMPC_N);
+    mimpc_set_scaled(ws->basis[by.pivot], 1.0, ws->basis[last]);
     mimpc_set_scaled(ws->basis[last], 1.0 / by.norm, ws->z);
-    mimpc_copy(ws->inverse[by.pivot], ws->inverse[last], MIMPC_N);
+    mimpc_set_scaled(ws->inverse[by.pivot], 1.0, ws->inverse[last]);
     for (int k = 0; k < last; ++k) {
         ws->inverse[k][position] = ws->inverse[k][last];
         ws->inverse[k][last] = 0.0;

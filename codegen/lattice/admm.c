@@ -38,14 +38,14 @@ static void mimpc_iterate(
 
 /* Improve the root's point one variable at a time, and set y to what the bounds then hold back.
  * From y = 0, a cost that pulls hard would first load the rows' duals, which take long to unwind. */
-static void mimpc_descend_in_box(mimpc_workspace *ws)
+static void mimpc_descend_in_box(mimpc_workspace *ws, int sweeps)
 {
     mimpc_real *x = ws->relaxed, *stress = ws->work; /* D (L x - centre) */
     for (int i = 0; i < MIMPC_N; ++i) {
         const mimpc_real miss = x[i] + mimpc_dot(&mimpc_L[mimpc_triangle(i)], x, i) - ws->centre[i];
         stress[i] = 2.0 * mimpc_half_D[i] * miss;
     }
-    for (int sweep = 0; sweep < MIMPC_SWEEPS; ++sweep) {
+    for (int sweep = 0; sweep < sweeps; ++sweep) {
         for (int i = 0; i < MIMPC_N; ++i) {
             const mimpc_real *column = mimpc_L_column(ws, i);
             const mimpc_real slope = stress[i] + mimpc_dot(column, &stress[i + 1], MIMPC_N - 1 - i);
@@ -63,6 +63,23 @@ static void mimpc_descend_in_box(mimpc_workspace *ws)
     }
 }
 
+/* Give the root a y for the bounds alone, without ADMM, and return its bound. */
+static mimpc_real mimpc_relax_in_box(mimpc_workspace *ws)
+{
+    ws->depth = 0;
+    ws->prefix_cost = 0.0;
+    for (int i = 0; i < MIMPC_N; ++i) {
+        ws->prefix_centre[i] = ws->centre[i];
+        ws->work[i] = ws->centre[i] - mimpc_dot(&mimpc_L[mimpc_triangle(i)], ws->work, i);
+        ws->relaxed[i] = mimpc_clip(ws->work[i], ws->lo[i], ws->hi[i]);
+    }
+    mimpc_descend_in_box(ws, 1);
+#if HAS_LINKS
+    mimpc_clear(ws->frame_row_y[0], MIMPC_M);
+#endif
+    return mimpc_open_frame(ws, 0);
+}
+
 /* Start from the frame's y and the minimiser of its Lagrangian, clipped to the box. */
 static void mimpc_start_from_frame(mimpc_workspace *ws, int frame)
 {
@@ -73,7 +90,7 @@ static void mimpc_start_from_frame(mimpc_workspace *ws, int frame)
         ws->relaxed[i] = mimpc_clip(ws->work[i], ws->lo[i], ws->hi[i]);
     }
     if (depth == 0) {
-        mimpc_descend_in_box(ws);
+        mimpc_descend_in_box(ws, MIMPC_SWEEPS);
     }
     for (int i = depth; i < MIMPC_N; ++i) {
         ws->v[i] = ws->relaxed[i] + ws->frame_y[frame][i] / mimpc_rho[i];

@@ -133,25 +133,34 @@ static int mimpc_dive(mimpc_workspace *ws, mimpc_real cost, bool has_duals)
 
 /* Open a branch off the trunk. The lowest bound comes first: plain depth-first order would spend a small
  * budget on the last stages, which are never applied. */
-static MIMPC_INLINE void mimpc_open_branch(mimpc_workspace *ws, int i, mimpc_real value, mimpc_real cost)
+static MIMPC_INLINE void mimpc_open_branch(
+    mimpc_workspace *ws, int i, mimpc_real value, mimpc_real cost, bool is_sorted)
 {
     mimpc_open_node *slot = &ws->open[ws->open_size++];
-    for (; slot > ws->open && slot[-1].cost < cost; --slot) {
+    for (; is_sorted && slot > ws->open && slot[-1].cost < cost; --slot) {
         slot[0] = slot[-1];
     }
     *slot = (mimpc_open_node){cost, value, i};
 }
 
 /* Open the levels of variable i that the trunk did not take. */
-static MIMPC_INLINE void mimpc_open_branches(mimpc_workspace *ws, int i, mimpc_real cutoff, bool has_duals)
+static MIMPC_INLINE void mimpc_open_branches(
+    mimpc_workspace *ws, int i, mimpc_real cutoff, bool has_duals, bool is_sorted)
 {
     const mimpc_terms terms = mimpc_trunk_terms(ws, i, has_duals);
     const mimpc_real before = ws->trunk_cost[i], taken = ws->trunk[i];
+#if HAS_FEW_LEVELS
+    /* Every other level is at least this far from the centre, which in steady state rules them all out. */
+    const mimpc_real distance = MIMPC_LEVEL_SPACING - fabs(taken - terms.centre);
+    if (!has_duals && before + mimpc_half_D[i] * distance * fabs(distance) >= cutoff) {
+        return;
+    }
+#endif
     MIMPC_FOR_LEVELS(k, i) {
         const mimpc_real value = mimpc_levels[k];
         const mimpc_real cost = before + mimpc_level_cost(ws, i, &terms, value, has_duals);
         if (cost < cutoff && value != taken && mimpc_allows(ws, i, &terms, value)) {
-            mimpc_open_branch(ws, i, value, cost);
+            mimpc_open_branch(ws, i, value, cost, is_sorted);
         }
     }
 }
@@ -160,12 +169,19 @@ static MIMPC_INLINE void mimpc_open_branches(mimpc_workspace *ws, int i, mimpc_r
 static MIMPC_INLINE void mimpc_keep_trunk(mimpc_workspace *ws, int length, bool has_duals)
 {
     const mimpc_real cutoff = ws->cutoff;
+#if HAS_FAR_GAP
+    const bool is_sorted = has_duals || !(cutoff > mimpc_far_gap); /* else ADMM is about to lay a new trunk */
+#elif IS_FRUGAL && IS_SHALLOW && !HAS_SHIFT
+    const bool is_sorted = false; /* without a budget or ties, it would cost more than it saves */
+#else
+    const bool is_sorted = true;
+#endif
     ws->open_size = 0;
 #if IS_TINY && !HAS_GENERAL_ROWS && !HAS_ADMM
     MIMPC_UNROLL
 #endif
     for (int i = 0; i < length; ++i) {
-        mimpc_open_branches(ws, i, cutoff, has_duals);
+        mimpc_open_branches(ws, i, cutoff, has_duals, is_sorted);
     }
     ws->trunk_size = ws->open_size;
     ws->fork = 0;
@@ -223,6 +239,10 @@ static MIMPC_INLINE bool mimpc_expand(
         }
         if (!has_child) {
             *node = child;
+#if IS_TINY
+        } else if (!has_duals && i == MIMPC_N - 1) { /* of the leaves, only the cheapest matters */
+            *node = child.cost <= node->cost ? child : *node;
+#endif
         } else if (child.cost <= node->cost) {
             *(*top)++ = *node;
             *node = child;
@@ -298,12 +318,14 @@ static MIMPC_INLINE void mimpc_descend(
 /* Make x the trunk, up to a new fork. */
 static MIMPC_INLINE void mimpc_leave_trunk_at(mimpc_workspace *ws, int fork)
 {
+#if IS_TINY
+    mimpc_copy(ws->x, ws->trunk, MIMPC_N - 1); /* cheaper than a loop up to the fork */
+    mimpc_clear(ws->deviation, MIMPC_N - 1);
+#else
     for (int j = ws->fork; j < fork; ++j) {
         ws->x[j] = ws->trunk[j];
-#if IS_TINY
-        ws->deviation[j] = 0.0;
-#endif
     }
+#endif
     ws->fork = fork;
 }
 

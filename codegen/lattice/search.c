@@ -33,7 +33,11 @@ static void mimpc_refresh_root(mimpc_workspace *ws, int batches)
 #if !HAS_GENERAL_ROWS
     mimpc_load(ws);
 #endif
+#if IS_FRUGAL && !HAS_GENERAL_ROWS
+    const mimpc_real bound = batches > 0 ? mimpc_relax(ws, 0, 0, batches) : mimpc_relax_in_box(ws);
+#else
     const mimpc_real bound = mimpc_relax(ws, 0, 0, batches);
+#endif
     ws->root_bound = mimpc_max(ws->root_bound, bound);
 #if HAS_PENALTY
     ws->penalty_is_spent = false;
@@ -86,8 +90,10 @@ static bool mimpc_may_continue(const mimpc_workspace *ws)
 /* Carry on with y from ADMM, and renew it whenever a subtree outgrows its allowance of nodes. */
 static void mimpc_search_with_duals(mimpc_workspace *ws)
 {
-#if IS_FRUGAL
+#if IS_FRUGAL && HAS_GENERAL_ROWS
     int batches = 1; /* most transients need no more */
+#elif IS_FRUGAL
+    int batches = 0; /* in most transients, it is the bounds that hold the inputs back */
 #else
     const int batches = MIMPC_MAX_BATCHES;
 #endif
@@ -151,6 +157,10 @@ static MIMPC_INLINE mimpc_status mimpc_search(mimpc_workspace *ws)
     }
 #endif
 
+#if !HAS_NODE_LIMIT
+    ws->bound = ws->cutoff; /* the search ran to its end */
+    return ws->objective < HUGE_VAL ? MIMPC_OPTIMAL : MIMPC_INFEASIBLE;
+#else
     mimpc_real bound = ws->cutoff;
     for (int at = 0; at < ws->open_size; ++at) {
         bound = mimpc_min(bound, ws->open[at].cost);
@@ -159,4 +169,5 @@ static MIMPC_INLINE mimpc_status mimpc_search(mimpc_workspace *ws)
     bound = mimpc_max(bound, ws->root_bound);
 #endif
     return mimpc_conclude(ws, bound);
+#endif
 }

@@ -25,9 +25,11 @@ static mimpc_real mimpc_certify(mimpc_workspace *ws, const mimpc_real *x)
     mimpc_real bound = ws->node_objective + mimpc_dot(ws->pull, x, MIMPC_N);
     mimpc_real magnitude = mimpc_cost_magnitude(ws, x);
     for (int r = 0; r < MIMPC_ROWS; ++r) {
-        const mimpc_real term = mimpc_support(ws->y[r], ws->row_lo[r], ws->row_hi[r]);
-        bound -= term;
-        magnitude += fabs(term);
+        if (ws->y[r] != 0.0) {
+            const mimpc_real term = mimpc_support(ws->y[r], ws->row_lo[r], ws->row_hi[r]);
+            bound -= term;
+            magnitude += fabs(term);
+        }
     }
     if (!(magnitude < HUGE_VAL)) {
         mimpc_clear(ws->reduced, MIMPC_N);

@@ -60,7 +60,11 @@ static void mimpc_gradient(mimpc_workspace *ws, mimpc_real *gradient)
 
 static void mimpc_multiply_A(const mimpc_workspace *ws, mimpc_real *target, const mimpc_real *x)
 {
+#if HAS_WRITTEN_ROWS
+    mimpc_map_rows(ws, x, target);
+#else
     mimpc_multiply(target, MIMPC_ROWS, mimpc_A_start, mimpc_A_column, mimpc_A_value, x);
+#endif
 }
 
 /* target += A'y. */

@@ -171,5 +171,13 @@ static mimpc_status mimpc_search(mimpc_workspace *ws)
     for (int at = 0; at < ws->open_size; ++at) {
         bound = mimpc_min(bound, ws->open[at].bound);
     }
+#if IS_BEYOND_SINGLE
+    /* The rounding error counts as part of the gap, and here it can dwarf the cost itself. */
+    const mimpc_status status = mimpc_conclude(ws, bound);
+    const mimpc_real whole = fabs(ws->objective + ws->offset) + 1e-5 * mimpc_cost_floor;
+    const mimpc_real allowed = MIMPC_ABS_GAP + (MIMPC_REL_GAP + 1e-3) * whole;
+    return status == MIMPC_OPTIMAL && ws->objective - ws->cutoff > allowed ? MIMPC_FEASIBLE : status;
+#else
     return mimpc_conclude(ws, bound);
+#endif
 }

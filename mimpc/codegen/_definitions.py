@@ -10,7 +10,7 @@ from mimpc.codegen._precision import Precision
 from mimpc.codegen._program import Table, as_table
 
 WIDTH = 110
-_LONGEST_WRITTEN_OUT = 700  # products; written out, each takes half the instructions and thrice the flash
+LONGEST_WRITTEN_OUT = 700  # products; written out, each takes half the instructions and thrice the flash
 
 
 def macros(
@@ -77,7 +77,7 @@ def map_function(
     """Return the function that multiplies the parameters by a matrix, and the tables that it needs."""
     rows, columns = np.nonzero(matrix.values.any(axis=0))
     tables: dict[str, Table] = {}
-    if is_hot and matrix.is_shared and len(rows) <= _LONGEST_WRITTEN_OUT:
+    if is_hot and matrix.is_shared and len(rows) <= LONGEST_WRITTEN_OUT:
         body = [line for r, row in enumerate(matrix.values[0]) for line in _assignment(r, row, precision)]
     else:
         starts = np.searchsorted(rows, np.arange(matrix.values.shape[1] + 1))
@@ -85,7 +85,8 @@ def map_function(
         tables[f"{name}_column"] = as_table([columns], "")
         tables[f"{name}_value"] = as_table(matrix.values[:, rows, columns], "")
         body = [f"    mimpc_multiply(out, {len(starts) - 1}, {', '.join(f'mimpc_{t}' for t in tables)}, p);"]
-    head = f"static void mimpc_map_{name}(const mimpc_workspace *ws, const mimpc_real *p, mimpc_real *out)"
+    parameters = "const mimpc_workspace *ws, const mimpc_real *restrict p, mimpc_real *restrict out"
+    head = f"static void mimpc_map_{name}({parameters})"
     return "\n".join([f"/* {matrix.comment} */", head, "{", *body, "}", ""]), tables
 
 

@@ -171,6 +171,7 @@ def _largest_value(program: Program) -> float:
     """Return the size of a step's data up to which no cost overflows."""
     if not program.precision.is_single:
         return LARGEST
-    gain = max(np.abs(np.nan_to_num(m.values[..., :-1])).sum(axis=-1).max() for m in program.maps.values())
+    maps = [matrix for name, matrix in program.maps.items() if name != "rows"]  # of the parameters
+    gain = max(np.abs(np.nan_to_num(m.values[..., :-1])).sum(axis=-1).max() for m in maps)
     weight = program.tables["half_D"].values.sum(axis=-1).max() if program.features["HAS_LATTICE"] else 1.0
     return float(10.0 ** math.floor(math.log10(LARGEST / (max(gain, 1.0) * math.sqrt(max(weight, 1.0))))))

@@ -17,10 +17,13 @@ from mimpc.solver._lattice._workspace import Lattice
 
 _FEW_LEVELS = 5  # up to here, the loop over the levels is unrolled
 _TINY = 9  # variables; up to here, each depth of the tree gets its own code
+_SHALLOW = 3  # variables; up to here, the order of the search hardly matters
 _SINGLE_FRAMES = 4  # bounds the RAM; deeper subtrees inherit their dual point
-# Without SIMD an iteration costs as much as tens of nodes. A frugal search therefore starts with one batch,
+# Without SIMD an iteration costs as much as tens of nodes. A frugal search therefore starts with a rough y,
 # which it can afford sooner, and allows more nodes before the next. A small one only uses the allowance.
 _FRUGAL_FAR_GAP, _FRUGAL_ALLOWANCE, _FRUGAL_VARIABLES = 0.6, 2, 13
+# Without general rows that y is the bounds' alone, which pays in smaller trees too, if they are farther off.
+_BOX_FAR_GAP, _BOX_VARIABLES = 18, 8
 # Costs this close, relative to their size, count as equal, so that rounding does not decide a tie.
 _TIE = {"float32": 2e-6, "float64": 1e-13}
 
@@ -55,7 +58,8 @@ def _describe_levels(program: Program, ws: Lattice) -> None:
     levels, counts = np.split(ws.levels, ws.level_start[1:-1]), np.diff(ws.level_start)
     are_few = 0 < counts[0] <= _FEW_LEVELS and all(np.array_equal(values, levels[0]) for values in levels)
     program.features |= {"HAS_FEW_LEVELS": bool(are_few), "HAS_SLACKS": not counts.all()}
-    program.constants["LEVELS"] = int(counts[0])
+    spacing = float(np.diff(levels[0]).min()) if counts[0] > 1 else 0.0
+    program.constants |= {"LEVELS": int(counts[0]), "LEVEL_SPACING": spacing}
     # Each variable leaves all levels but one open: once off the trunk, and once off the path.
     branches = int(np.maximum(counts - 1, 0).sum())
     program.dimensions["OPEN_NODES"] = 2 * branches + 2
@@ -193,16 +197,25 @@ def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]
     has_budget = settings.max_nodes is not None or settings.max_iterations is not None
     is_frugal = is_single and not has_budget and not settings.penalty_only
     allowance, far_gaps = first.allowance, np.array([ws.far_gap for ws in lattices])
-    if is_frugal:
-        allowance *= _FRUGAL_ALLOWANCE
-        far_gaps = far_gaps * _FRUGAL_FAR_GAP if n >= _FRUGAL_VARIABLES else np.full(1, np.inf)
     children = np.maximum(np.diff(first.level_start), 1).tolist()
     tree_size = sum(itertools.accumulate(children, operator.mul))
+    if is_frugal:
+        allowance *= _FRUGAL_ALLOWANCE
+        if program.features["HAS_GENERAL_ROWS"]:
+            pays, factor = n >= _FRUGAL_VARIABLES, _FRUGAL_FAR_GAP
+        else:
+            pays, factor = (
+                n >= _BOX_VARIABLES and tree_size > allowance,
+                max(_BOX_FAR_GAP / n, _FRUGAL_FAR_GAP),
+            )
+        far_gaps = far_gaps * factor if pays else np.full(1, np.inf)
     has_admm = settings.penalty_only or bool(np.isfinite(far_gaps).any()) or tree_size > allowance
     program.features |= {
         "HAS_ADMM": has_admm,
+        "HAS_FAR_GAP": bool(np.isfinite(far_gaps).any()),
         "HAS_NODE_LIMIT": has_admm or settings.max_nodes is not None,
         "IS_FRUGAL": is_frugal,
+        "IS_SHALLOW": n <= _SHALLOW,
         "IS_TINY": n <= _TINY and program.features["HAS_FEW_LEVELS"],
     }
     frames = max(n - _search.SMALLEST_SUBTREE, 0) // first.frame_spacing + 1

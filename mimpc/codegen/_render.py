@@ -54,7 +54,7 @@ def map_functions(program: Program) -> tuple[str, dict[str, Table]]:
     """Return the functions of the maps, and the program's tables together with theirs."""
     functions, tables = [], dict(program.tables)
     for key, matrix in program.maps.items():
-        is_hot = key != "offset" and program.features["HAS_LATTICE"]
+        is_hot = key == "rows" or (key != "offset" and program.features["HAS_LATTICE"])
         function, needed = map_function(key, matrix, program.precision, is_hot)
         functions.append(function)
         tables |= needed

@@ -10,6 +10,7 @@ from scipy import linalg, optimize, sparse
 
 from mimpc._arrays import Mat, Vec
 from mimpc._errors import UnsupportedError
+from mimpc.codegen._definitions import LONGEST_WRITTEN_OUT
 from mimpc.codegen._precision import Precision, PrecisionWarning
 from mimpc.codegen._program import Program, lower_rows
 from mimpc.codegen._squares import LeastSquares, describe_offset, least_squares
@@ -45,8 +46,10 @@ _THRESHOLDS = {
     "UPDATES_PER_FACTOR": (_active_set.UPDATES_PER_FACTOR, 1000),
 }
 _SINGLE_PROXIMAL = 1e-3  # the factor's error grows as this falls
-_SINGLE_CONDITION = 1e6
+_SINGLE_CONDITION = 1e9
+_ILL_CONDITIONED = 1e3  # from here on, float32 prices the slopes that look like rounding errors
 _SINGLE_TOLERANCE = 2e-6  # of the size of a row or a variable
+_NARROW = 24  # variables; up to here, a row of the factor fits the registers of a Cortex-M
 _SPARE_TRAIL = 8  # changes of each continuous variable's bounds along a path; more are forgone
 
 
@@ -68,13 +71,17 @@ def describe_tree(program: Program, data: ParametricController, settings: Settin
             tables.setdefault(name, (comment, []))[1].append(values)
     for name, (comment, per_model) in tables.items():
         program.add_table(name, comment, per_model)
-    if precision.is_single and (condition := max(cost.condition for cost in costs)) > _SINGLE_CONDITION:
+    condition = max(cost.condition for cost in costs) if precision.is_single else 1.0
+    program.features["IS_ILL_CONDITIONED"] = condition > _ILL_CONDITIONED
+    program.features["IS_BEYOND_SINGLE"] = condition > _SINGLE_CONDITION
+    if program.features["IS_BEYOND_SINGLE"]:
         message = (
-            f"the cost's condition number is {condition:.0e}, so in float32 a plan called optimal may cost "
-            "up to some percent too much. Measure that with the compiled C, or use float64"
+            f"the cost's condition number is {condition:.0e}, so in float32 steps may end as feasible, "
+            "with a plan far from the best. Count them with the compiled C, or use float64"
         )
         warnings.warn(message, PrecisionWarning, stacklevel=4)
     _describe_maps(program, data, costs)
+    _describe_rows(program, data)
     _describe_sizes(program, tree, dense, settings)
 
 
@@ -126,6 +133,17 @@ def _describe_maps(program: Program, data: ParametricController, costs: list[Lea
     describe_offset(program, data, [cost.offset for cost in costs])
 
 
+def _describe_rows(program: Program, data: ParametricController) -> None:
+    """Write the product with A out, if all models share it and it is short."""
+    value, column, start = (program.tables[f"A_{part}"] for part in ("value", "column", "start"))
+    is_short = value.values.size <= LONGEST_WRITTEN_OUT
+    program.features["HAS_WRITTEN_ROWS"] = is_short and all(t.is_shared for t in (value, column, start))
+    if program.features["HAS_WRITTEN_ROWS"]:
+        shape = start.values.size - 1, data.shift.size + 1  # a map's last column is its constant
+        A = sparse.csr_array((value.values[0], column.values[0], start.values[0]), shape=shape)
+        program.add_map("rows", "A times the variables, which are given in p.", [A.toarray()])
+
+
 def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settings) -> None:
     n, m, integers = tree.model.n, tree.model.m, tree.model.integer_count
     branches = int(program.tables["level_start"].values.max()) - integers  # along one path
@@ -139,6 +157,7 @@ def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settin
         "HAS_ROW_STEPS": bool(program.tables["row_step"].values.any()),
         "HAS_LATE_GUESS": is_late,
         "IS_UNROLLED": False,
+        "IS_NARROW": n <= _NARROW,
     }
     program.dimensions |= {
         "ROWS": max(m, 1),

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from mimpc import generate_c
+from mimpc import MPC, LinearModel, generate_c
 from mimpc._data_dir import data_dir
 from mimpc.codegen import _render
 from mimpc.codegen._definitions import macros
@@ -29,6 +29,7 @@ CONTROLLERS = {
     "mixed_plain": lambda: small(
         **MIXED, boolean_penalty=False, early_termination=False, inherited_bounds=False
     ),
+    "one_variable": lambda: MPC(LinearModel(0.9, 0.5), 1, R_delta=0.1, levels=[(-1, 1)]),
     "continuous": lambda: small(levels=None, horizon=1),
     "one_frame": lambda: load_case("npc_drive_tail").controller(),
     "hybrid": lambda: load_case("pwa").controller(),

@@ -14,7 +14,7 @@ def _emulator(require_tools):
 
 
 @pytest.mark.parametrize(
-    ("horizon", "mean_share", "worst_share"), [(1, 0.65, 1), (3, 0.5, 1), (10, 0.5, 0.1)]
+    ("horizon", "mean_share", "worst_share"), [(1, 0.5, 0.85), (3, 0.5, 0.7), (10, 0.5, 0.05)]
 )
 def test_the_drive_beats_a_plain_sphere_decoder(horizon, mean_share, worst_share, tmp_path):
     ours, plain = BENCHMARK["drive_traces"](horizon, tmp_path)

@@ -170,6 +170,38 @@ def test_continuous_inputs_give_the_closed_form(precision):
     assert (step.u[0], step.objective) == pytest.approx((1.1, 0.605), rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::mimpc.codegen.PrecisionWarning")
+@pytest.mark.parametrize(("order", "horizon", "least_proven"), [(3, 20, 20), (3, 30, 15), (5, 40, 0)])
+def test_optimal_means_optimal_on_a_chain_of_integrators(order, horizon, least_proven):
+    model = LinearModel.from_continuous(np.eye(order, k=1), np.eye(order)[-1], np.eye(order)[:1], dt=0.5)
+    mpc, rng = MPC(model, horizon, R=1e-4), np.random.default_rng(0)
+    compiled, proven = CompiledMPC(mpc), 0
+    for _ in range(20):
+        arguments = 0.3 * rng.normal(size=order), rng.normal(size=1)
+        best, step = mpc.step(*arguments), compiled.step(*arguments)
+        assert step.status in ("optimal", "feasible")
+        if step.status == "optimal":
+            assert step.objective == pytest.approx(best.objective, rel=1e-3)
+            proven += 1
+    assert proven >= least_proven
+
+
+@pytest.mark.parametrize(
+    ("horizon", "spec"),
+    [
+        (1, {"levels": [(0, 0.3, 1)] * 2}),
+        (1, {"levels": [(-1, 1)] * 2, "R_delta": 0, "Q": [1, 0]}),
+        (4, {"levels": [(0, 0.3, 1)] * 2, "max_step": 0.7}),
+        (9, {"max_step": 1, "R_delta": 0.01}),
+    ],
+)
+def test_the_short_cuts_of_float32_lose_no_optimum(horizon, spec):
+    mpc, rng = small(horizon=horizon, **spec), np.random.default_rng(0)
+    compiled = CompiledMPC(mpc)
+    for size in np.geomspace(0.01, 30, 200):
+        assert_same_step(mpc, compiled, size * rng.normal(size=3), size * rng.normal(size=2), tolerance=1e-4)
+
+
 @pytest.mark.parametrize("levels", [[THREE] * 2, [THREE, None]])
 def test_no_size_of_data_breaks_float32(levels):
     mpc = small(horizon=8, levels=levels, max_step=1, u_min=-1, u_max=1, max_nodes=500, on_invalid="fallback")
