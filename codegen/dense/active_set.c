@@ -291,9 +291,11 @@ static int mimpc_most_outside(const mimpc_workspace *ws)
     return chosen;
 }
 
-/* A badly violated constraint, or -1. Old values of the rows serve to choose, for a while. */
+/* A badly violated constraint, or -1. */
 static int mimpc_next_violated(mimpc_workspace *ws)
 {
+#if !IS_FRUGAL
+    /* Old values of the rows serve to choose, for a while. */
     if (ws->rows_age > 0 && ws->rows_age < mimpc_rows_lifetime) {
         const int c = mimpc_most_outside(ws);
         if (c >= MIMPC_N) {
@@ -307,6 +309,7 @@ static int mimpc_next_violated(mimpc_workspace *ws)
             return c;
         }
     }
+#endif
     mimpc_multiply_rows(ws);
     return mimpc_most_outside(ws);
 }

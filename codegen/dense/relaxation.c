@@ -37,7 +37,11 @@ static bool mimpc_relax_dense(mimpc_workspace *ws)
         }
     }
     if (is_new || mimpc_is_worn(ws)) {
+#if IS_FRUGAL
+        mimpc_start_afresh(ws, 0);
+#else
         mimpc_start_afresh(ws, mimpc_opening_iterations);
+#endif
     }
     int outcome = mimpc_solve_node(ws);
     if (outcome == MIMPC_STUCK && ws->iterations < MIMPC_MAX_ITERATIONS) {

@@ -178,6 +178,8 @@ def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settin
         "NODE_STEPS": 20 * dense.active_set.count + 100,
         "RESCUE_ITERATIONS": _relaxation.RESCUE_ITERATIONS,
     }
+    # Without SIMD, an opening by ADMM and old values of the rows cost more than the cheap steps they spare.
+    program.features["IS_FRUGAL"] = program.precision.is_single and n <= _NARROW and not has_budget
     if settings.penalty_only:
         program.constants["MAX_NODES"] = min(program.constants["MAX_NODES"], 1)
 
