@@ -243,7 +243,7 @@ def _tree_tables(tree: Tree, precision: Precision) -> Iterator[tuple[str, str, A
     yield (
         "curvature",
         "Moving x_j by d costs curvature d^2 / 2 more than the tangent says.",
-        tree.curvature[:n],
+        model.curvature[:n],
     )
     yield (
         "tolerance",

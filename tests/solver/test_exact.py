@@ -164,6 +164,17 @@ def test_an_ill_conditioned_cost_is_minimised_fully(n):
     assert solve(MIQP(P, q)).x == pytest.approx(np.linalg.solve(P, -q), abs=1e-6)
 
 
+def test_wide_slack_bounds_do_not_cost_an_ill_conditioned_proof():
+    response = np.linalg.matrix_power(np.tril(np.ones((30, 30))), 3) / 8
+    P = response.T @ response + 1e-4 * np.eye(30)
+    for state in 0.3 * np.random.default_rng(0).normal(size=(20, 3)):
+        drift = np.polyval(state, np.arange(30) / 2)
+        result = solve(MIQP(P, response.T @ drift, lb=-1e3, ub=1e3, offset=drift @ drift / 2))
+        stacked = np.vstack([response, 1e-2 * np.eye(30)]), np.concatenate([-drift, np.zeros(30)])
+        assert result.status == "optimal"
+        assert result.x == pytest.approx(np.linalg.lstsq(*stacked)[0], abs=1e-3)
+
+
 def test_a_knapsack_that_defeats_a_fixed_order_agrees_with_highs():
     rng = np.random.default_rng(5)
     n = 70

@@ -30,7 +30,7 @@ def learn(tree: Tree, bound: float) -> None:
 def branching_score(tree: Tree, j: int, down: float, up: float) -> float:
     """Rank a variable that is ``down`` above one level and ``up`` below the next."""
     if tree.exchange.nodes < tree.ordered_nodes:
-        return 1.0 if tree.curvature[j] == 0.0 else tree.curvature[j] * min(down, up) ** 2
+        return 1.0 if tree.model.curvature[j] == 0.0 else tree.model.curvature[j] * min(down, up) ** 2
     if tree.gain_count[0, j] == 0.0 and tree.gain_count[1, j] == 0.0:
         return math.inf
     floor = 1e-6 * tree.model.cost_size
@@ -122,7 +122,7 @@ def branch(tree: Tree, j: int) -> None:
         distance = max(x - below if is_down else above - x, 0.0)
         bound = tree.bound
         if tree.budget.inherited_bounds:
-            bound = max(bound, node.bound + 0.5 * tree.curvature[j] * distance * distance)
+            bound = max(bound, node.bound + 0.5 * tree.model.curvature[j] * distance * distance)
         slot = store(tree, DOWN if is_down else UP, bound, is_next or not is_best_first)
         if slot >= 0:
             tree.slot_variable[slot], tree.slot_distance[slot], tree.slot_parent_bound[slot] = (

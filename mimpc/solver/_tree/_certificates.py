@@ -54,6 +54,8 @@ def certify(node: Node, x: Vec, y: Vec) -> float:
     for j in range(n):
         slope = node.reduced[j]
         room = x[j] - node.lo[j] if slope > 0.0 else node.hi[j] - x[j]
+        if 2.0 * model.convexity[j] * room > abs(slope):  # the cost turns up again before the bound
+            room = 0.5 * abs(slope) / model.convexity[j]
         if room > FAR * model.size[j]:
             size = max(model.size[j], abs(x[j]))
             terms = abs(q[j]) + abs(node.gradient[j]) + abs(node.pull[j])

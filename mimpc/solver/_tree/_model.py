@@ -16,6 +16,8 @@ from mimpc.solver._tolerances import row_tolerances
 _HONEST_BOUND = 1e5  # a larger bound may stand for "none", so it says little about a variable's size
 _LARGEST_FLOOR = 1e3
 _SIZE_PASSES = 4
+_LARGEST_INVERSE = 1000
+_CONVEXITY_SHARE = 1e-3
 
 
 class Model(Struct):
@@ -31,6 +33,8 @@ class Model(Struct):
     is_integer: IntVec
     level_start: IntVec  # (n + 1) into levels; an integer without levels takes any whole value
     levels: Vec
+    curvature: Vec  # moving x_j by d costs at least curvature_j d^2 / 2 more than the tangent says
+    convexity: Vec  # and on top of that, the sum of convexity_k d_k^2 / 2 over all continuous variables
     size: Vec  # the order of magnitude of each variable
     cost_size: float  # and of a small term of the cost
     cost_floor: float  # the same for judging precision, capped since sizes may be far too large
@@ -53,6 +57,7 @@ def build_model(problem: MIQP) -> Model:
     np.minimum.at(tolerance, A.indices, 0.1 * np.repeat(row_tolerance, np.diff(A.indptr)) / magnitudes.data)
     terms = np.abs(problem.q) * size + problem.P.diagonal() * size**2
     cost_size = float(np.quantile(terms[terms > 0], 0.25, method="lower")) if terms.any() else 1.0
+    curvature, convexity = _curvatures(problem)
     return Model(
         n=n,
         m=problem.m,
@@ -66,12 +71,30 @@ def build_model(problem: MIQP) -> Model:
         is_integer=problem.integer.astype(np.int64),
         level_start=np.concatenate([[0], np.cumsum(counts)]),
         levels=np.concatenate([np.zeros(0), *(problem.levels[j] for j in sorted(problem.levels))]),
+        curvature=padded(curvature),
+        convexity=padded(convexity),
         size=padded(size),
         cost_size=cost_size,
         cost_floor=min(cost_size, _LARGEST_FLOOR),
         tolerance=padded(np.maximum(tolerance, 1e-15 * size)),
         row_tolerance=padded(row_tolerance),
     )
+
+
+def _curvatures(problem: MIQP) -> tuple[Vec, Vec]:
+    """Split P, where it is definite on the variables with a quadratic cost, into the two fields."""
+    curvature, convexity = np.zeros((2, problem.n))
+    curved = np.flatnonzero(problem.P.diagonal() > 0)
+    if isinstance(problem.P, np.ndarray) and 0 < curved.size <= _LARGEST_INVERSE:
+        diagonal = problem.P.diagonal()[curved]
+        values, vectors = np.linalg.eigh(
+            problem.P[np.ix_(curved, curved)] / np.sqrt(np.outer(diagonal, diagonal))
+        )
+        least = max(values[0] - 1e-15 * values[-1], 0.0)  # less its rounding error
+        convexity[curved] = _CONVEXITY_SHARE * least * diagonal * ~problem.integer[curved]
+        if values[0] > 1e-8:
+            curvature[curved] = (1 - 2 * _CONVEXITY_SHARE) * diagonal / (vectors**2 @ (1 / values))
+    return curvature, convexity
 
 
 def _variable_sizes(problem: MIQP, magnitudes: sparse.csr_array, lb: Vec, ub: Vec) -> Vec:

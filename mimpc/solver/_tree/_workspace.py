@@ -3,7 +3,7 @@
 import numpy as np
 
 from mimpc._arrays import IntVec, Mat, Vec
-from mimpc._simd import padded, zeros
+from mimpc._simd import zeros
 from mimpc._struct import Call, Struct, arrays
 from mimpc.problem._miqp import MIQP
 from mimpc.solver._budget import Budget
@@ -13,7 +13,6 @@ from mimpc.solver._tree._node import Node
 
 _POOL_BYTES = 2**27  # reserved, and touched only as far as a search needs
 _LONGEST_PROPAGATED_ROW = 12
-_LARGEST_INVERSE = 1000
 
 # What a stored node is.
 ROOT, DOWN, UP = range(3)
@@ -30,7 +29,6 @@ class Tree(Struct):
 
     has_cones: bool
     has_cost: IntVec  # or appears in a cone: its rows alone cannot say that it may be rounded
-    curvature: Vec  # moving x_j by d costs at least curvature_j d^2 / 2 more than the tangent says
     row_step: Vec  # a row of whole variables takes only multiples of this; 0 for other rows
 
     # Bound propagation.
@@ -108,7 +106,6 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
         relax=relax,
         has_cones=bool(problem.cones),
         has_cost=((problem.q != 0) | (problem.P.diagonal() != 0) | is_in_cone).astype(np.int64),
-        curvature=padded(_curvatures(problem)),
         row_step=_row_steps(problem, model, row),
         is_propagated=(is_short | (integer_reach > 0.2 * np.bincount(row, reach, m))).astype(np.int64),
         capacity=capacity,
@@ -124,19 +121,6 @@ def build_tree(problem: MIQP, node: Node, relax: Call) -> Tree:
         **arrays("slot_bound slot_parent_bound slot_distance", np.zeros, capacity),
         **arrays("slot_variable slot_kind free stack heap", np.zeros, capacity, np.int64),
     )
-
-
-def _curvatures(problem: MIQP) -> Vec:
-    """Return 1 / diag(inverse(P)) over the variables with a quadratic cost, or zeros if that is singular."""
-    curvature, curved = np.zeros(problem.n), np.flatnonzero(problem.P.diagonal() > 0)
-    if isinstance(problem.P, np.ndarray) and 0 < curved.size <= _LARGEST_INVERSE:
-        diagonal = problem.P.diagonal()[curved]
-        values, vectors = np.linalg.eigh(
-            problem.P[np.ix_(curved, curved)] / np.sqrt(np.outer(diagonal, diagonal))
-        )
-        if values[0] > 1e-8:
-            curvature[curved] = (1 - 1e-6) * diagonal / (vectors**2 @ (1 / values))
-    return curvature
 
 
 def _row_steps(problem: MIQP, model: Model, row: IntVec) -> Vec:
