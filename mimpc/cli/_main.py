@@ -1,5 +1,7 @@
 """Runs a command, and turns every outcome into an exit code."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -19,6 +21,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments
         The words after ``mimpc``; by default, those of this process.
     """
+    if arguments is None:
+        # The imports make many objects that live to the end, and scanning them slows a short command.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in ("stdout", "stderr"):
         if getattr(sys, stream) is None:  # the caller closed it
             setattr(sys, stream, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
