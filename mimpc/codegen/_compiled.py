@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mimpc._arrays import Vec, as_vector
+from mimpc._arrays import Vec
 from mimpc._errors import InputError, UnsupportedError
 from mimpc.codegen._describe import describe
 from mimpc.codegen._precision import as_precision
@@ -21,19 +21,17 @@ from mimpc.codegen._preprocess import amalgamate
 from mimpc.codegen._program import Program
 from mimpc.codegen._render import render
 from mimpc.control import MPC, Step
+from mimpc.control._base import ControllerBase
 from mimpc.control._compiled import new_io
-from mimpc.control._design import Model
 from mimpc.control._feed import Feed, changed_limits
 from mimpc.control._mpc import _STATUSES
-from mimpc.control._parametric import ParametricController
 from mimpc.control._step import Plan
-from mimpc.solver import Settings
 
 # Without fused multiply-adds, every IEEE 754 processor gives the same bits.
 _FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-shared", "-fPIC")
 
 
-class CompiledMPC:
+class CompiledMPC(ControllerBase):
     """A controller's generated C, compiled for this computer, with the methods of `MPC`.
 
     Use it in any loop or simulation to see what the firmware will decide. It starts at rest, and later
@@ -94,17 +92,8 @@ class CompiledMPC:
 
     def reset(self, u_prev: ArrayLike | None = None, state: ArrayLike | None = None) -> None:
         """Return to rest. ``u_prev`` and ``state`` are as in `MPC.reset`."""
-        data = self._data
-        if state is not None and self._design.observer is None:
-            raise InputError("state is the observer's first estimate, but this controller has no observer")
-        u = data.inputs.initial if u_prev is None else data.inputs.checked(u_prev, "u_prev")
-        self._call(
-            "reset",
-            "u_prev or state",
-            u,
-            np.zeros(data.nx) if state is None else as_vector(state, "state", data.nx),
-        )
-        self._io.limits[:], self._io.plan_index = data.initial_limits, -1
+        self._call("reset", "u_prev or state", *self._reset_values(u_prev, state))
+        self._io.limits[:], self._io.plan_index = self._data.initial_limits, -1
 
     def set_limits(self, **limits: ArrayLike) -> None:
         """Change ``limits`` from the next step on, as `MPC.set_limits` does."""
@@ -118,9 +107,7 @@ class CompiledMPC:
         if self._io.plan_index < 0:
             return None
         _, solution, parameters = self._memory()
-        columns = np.concatenate([solution[np.argsort(self._order)], parameters])
-        signals = self._data.problems[self._io.plan_index].plan_map @ columns
-        return Plan(*np.hsplit(signals, np.cumsum([self._io.u.size, self._data.nx])))
+        return self._plan_from(self._io.plan_index, solution[np.argsort(self._order)], parameters)
 
     @property
     def u_prev(self) -> Vec:
@@ -140,31 +127,6 @@ class CompiledMPC:
     def precision(self) -> str:
         """As given."""
         return self._real.name
-
-    @property
-    def model(self) -> Model:
-        """The model; of a table, the first."""
-        return self._models[0]
-
-    @property
-    def models(self) -> tuple[Model, ...]:
-        """The table of models, which may hold just one."""
-        return self._models
-
-    @property
-    def horizon(self) -> int:
-        """The number of predicted steps."""
-        return self._data.horizon
-
-    @property
-    def settings(self) -> Settings:
-        """The solver's settings."""
-        return self._settings
-
-    @property
-    def parametric(self) -> ParametricController:
-        """The controller as plain data."""
-        return self._data
 
     def _call(self, function: str, what: str, *values: Vec) -> None:
         with np.errstate(over="ignore"):

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from mimpc._arrays import MatrixLike, Vec, as_count, as_vector
 from mimpc._errors import InputError, suggestion
 from mimpc.control._arguments import PerEntry, as_weight
+from mimpc.control._base import ControllerBase
 from mimpc.control._compiled import CompiledStep, new_io
 from mimpc.control._condense import condense
 from mimpc.control._constraint import Constraints, Signals, unconditional_rows
 from mimpc.control._design import (
     MAX_HORIZON,
     Design,
-    Model,
     as_changing_limits,
     as_discount,
     as_limits,
@@ -32,7 +32,6 @@ from mimpc.control._hybrid import check_alike
 from mimpc.control._inputs import Levels, as_inputs
 from mimpc.control._kernels import INVALID_INPUT, StepIO
 from mimpc.control._observer import KalmanObserver
-from mimpc.control._parametric import ParametricController
 from mimpc.control._step import Plan, Rejected, Step
 from mimpc.control._tail import Tail
 from mimpc.solver import Settings, Status
@@ -44,7 +43,7 @@ _MEMORY_ARRAYS = ("u", "limits", "parameters", "solution", "prior")
 _MEMORY_FLAGS = ("has_solution", "plan_index", "failed")
 
 
-class MPC:
+class MPC(ControllerBase):
     """Model predictive control with inputs that take levels, continuous values, or both.
 
     Each step minimises, with N the horizon and g the discount,
@@ -225,13 +224,8 @@ class MPC:
         state
             The observer's first estimate of the state, (nx,). Zero by default.
         """
-        if state is not None and self._design.observer is None:
-            raise InputError("state is the observer's first estimate, but this controller has no observer")
         fresh = new_io(self._data)
-        if u_prev is not None:
-            fresh.u[:] = self._data.inputs.checked(u_prev, "u_prev")
-        if state is not None:
-            fresh.prior[: self._data.nx] = as_vector(state, "state", self._data.nx)
+        fresh.u[:], fresh.prior[: self._data.nx] = self._reset_values(u_prev, state)
         self._remember(_memory(fresh))
 
     def set_limits(self, **limits: ArrayLike) -> None:
@@ -265,9 +259,7 @@ class MPC:
         io, data = self._io, self._data
         if io.plan_index < 0:
             return None
-        columns = np.concatenate([io.solution, io.parameters[: data.layout.size]])
-        signals = data.problems[io.plan_index].plan_map @ columns
-        return Plan(*np.hsplit(signals, np.cumsum([io.u.size, data.nx])))
+        return self._plan_from(io.plan_index, io.solution, io.parameters[: data.layout.size])
 
     @property
     def u_prev(self) -> Vec:
@@ -286,31 +278,6 @@ class MPC:
     def estimate(self) -> Vec:
         """The state that the last step started from; with an observer, followed by the estimated offsets."""
         return self._io.parameters[self._data.layout.state].copy()
-
-    @property
-    def model(self) -> Model:
-        """The model; of a table, the first."""
-        return self._models[0]
-
-    @property
-    def models(self) -> tuple[Model, ...]:
-        """The table of models, which may hold just one."""
-        return self._models
-
-    @property
-    def horizon(self) -> int:
-        """The number of predicted steps."""
-        return self._data.horizon
-
-    @property
-    def settings(self) -> Settings:
-        """The solver's settings."""
-        return self._settings
-
-    @property
-    def parametric(self) -> ParametricController:
-        """The controller as plain data, from which C is generated."""
-        return self._data
 
     @cached_property
     def _compiled(self) -> CompiledStep:
