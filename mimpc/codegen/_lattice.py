@@ -194,8 +194,7 @@ def _tolerances(ws: Lattice, epsilon: float) -> Vec:
 def _describe_admm(program: Program, settings: Settings, lattices: list[Lattice]) -> None:
     first, n, is_single = lattices[0], lattices[0].n, program.precision.is_single
     # A budget makes the answer depend on the path, so then the search keeps to that of Python.
-    has_budget = settings.max_nodes is not None or settings.max_iterations is not None
-    is_frugal = is_single and not has_budget and not settings.penalty_only
+    is_frugal = is_single and not first.budget.is_counted
     allowance, far_gaps = first.allowance, np.array([ws.far_gap for ws in lattices])
     children = np.maximum(np.diff(first.level_start), 1).tolist()
     tree_size = sum(itertools.accumulate(children, operator.mul))

@@ -148,9 +148,7 @@ def _describe_sizes(program: Program, tree: Tree, dense: Dense, settings: Settin
     n, m, integers = tree.model.n, tree.model.m, tree.model.integer_count
     branches = int(program.tables["level_start"].values.max()) - integers  # along one path
     spare = _SPARE_TRAIL * (n - integers)
-    has_budget = (
-        settings.max_nodes is not None or settings.max_iterations is not None or settings.penalty_only
-    )
+    has_budget = tree.budget.is_counted
     is_late = integers > 0 and not has_budget
     program.features |= {
         "HAS_INTEGERS": integers > 0,

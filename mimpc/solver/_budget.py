@@ -18,6 +18,7 @@ class Budget(Struct):
     boolean_penalty: bool
     inherited_bounds: bool
     penalty_only: bool
+    is_counted: bool  # a count, not a proof, may end the search
     # A search pauses after about this many multiplications, so that Python can look at signals and the clock.
     work_per_slice: int
     resume: bool = False  # carry on with the paused search

@@ -48,6 +48,7 @@ class Engine:
             boolean_penalty=settings.boolean_penalty,
             inherited_bounds=settings.inherited_bounds,
             penalty_only=settings.penalty_only,
+            is_counted=settings.penalty_only or (settings.max_nodes, settings.max_iterations) != (None, None),
             work_per_slice=self._first_slice,
         )
 
@@ -75,10 +76,6 @@ class Engine:
         ours.bound = min(max(ours.bound, theirs.bound), ours.objective)
         for name in COUNTS if with_counts else ():
             setattr(ours, name, getattr(ours, name) + getattr(theirs, name))
-
-    @property
-    def _is_counted(self) -> bool:
-        return min(self.budget.max_nodes, self.budget.max_iterations) < UNLIMITED or self.budget.penalty_only
 
     def _solve(self, deadline: Deadline) -> Slices:
         with deadline.stopped():

@@ -38,7 +38,7 @@ class LatticeEngine(Engine):
             return TreeEngine(self.problem, self.settings)
 
     def finish(self, deadline: Deadline) -> Slices:
-        while self._is_counted or self.exchange.nodes < _LATTICE_ALONE:
+        while self.budget.is_counted or self.exchange.nodes < _LATTICE_ALONE:
             yield
             if (code := self._resume(deadline)) != PAUSED:
                 return code

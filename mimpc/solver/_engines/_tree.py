@@ -25,7 +25,7 @@ class TreeEngine(Engine):
         node = build_node(self.exchange, self.budget, build_model(problem))
         self.relaxation = choose_relaxation(problem, settings, node, is_second_try)
         self.workspace = build_tree(problem, node, self.relaxation.call)
-        self.workspace.may_retry = self.relaxation.has_second_try and not self._is_counted
+        self.workspace.may_retry = self.relaxation.has_second_try and not self.budget.is_counted
 
     @cached_property
     def _second_try(self) -> "TreeEngine":

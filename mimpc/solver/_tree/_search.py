@@ -49,8 +49,7 @@ def start(tree: Tree) -> None:
     tree.cutoff, tree.closed_bound, tree.rounding = math.inf, math.inf, 0.0
     tree.node.is_first, tree.node.work = True, 0
     # Under a budget an early incumbent matters most; otherwise the first dive usually supplies one.
-    has_budget = min(budget.max_nodes, budget.max_iterations) < UNLIMITED
-    tree.penalise_at = 1 if has_budget or budget.penalty_only else 2 * tree.model.integer_count + 10
+    tree.penalise_at = 1 if budget.is_counted else 2 * tree.model.integer_count + 10
     tree.try_guess_at = UNLIMITED
     for side in range(2):
         fill(tree.gain[side], 0.0, n)
@@ -62,7 +61,7 @@ def start(tree: Tree) -> None:
             copy(tree.root_lo, tree.node.lo, n)
             copy(tree.root_hi, tree.node.hi, n)
             if tree.model.integer_count > 0:
-                tree.try_guess_at = 0 if has_budget or budget.penalty_only else tree.penalise_at
+                tree.try_guess_at = 0 if budget.is_counted else tree.penalise_at
 
 
 @kernel
