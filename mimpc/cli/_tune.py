@@ -57,7 +57,8 @@ def tune(
     from mimpc import tuning
     from mimpc.cli import _tune_lists as parse
     from mimpc.cli._tune_table import print_study
-    from mimpc.tuning._study import file_of, result_paths
+    from mimpc.sim._outputs import file_of
+    from mimpc.tuning._study import result_paths
 
     chosen = case_from_options(case, assignments)
     named = {

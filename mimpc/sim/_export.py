@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mimpc._errors import InputError
-from mimpc._output import atomic_path, check_writable
+from mimpc._output import atomic_path
 from mimpc.sim._case import Case
+from mimpc.sim._outputs import writable_files
 from mimpc.sim._trace import Trace
 
 if TYPE_CHECKING:
@@ -26,14 +26,7 @@ class _Series(NamedTuple):
 
 def result_paths(case: Case, folder: Path) -> list[Path]:
     """Return the files of a run, or refuse a folder that cannot take them."""
-    paths = [folder / f"{Path(case.name).name}_{ending}" for ending in _ENDINGS]
-    for path in paths:
-        check_writable(path)
-        if path.resolve() in case._data_paths():
-            raise InputError(
-                f"the results would overwrite {path}, which the case reads; choose another folder"
-            )
-    return paths
+    return writable_files(case, folder, _ENDINGS, "the results")
 
 
 def save_run(paths: list[Path], trace: Trace, figure: "Figure", summary: dict[str, Any]) -> None:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mimpc._errors import InputError
-from mimpc._output import atomic_path, check_writable
+from mimpc._output import atomic_path
 from mimpc._text import PathLike
 from mimpc.sim import Case
+from mimpc.sim._outputs import writable_files
 from mimpc.tuning._candidate import Candidate
 from mimpc.tuning._csv import candidates_csv, conditions_csv
 from mimpc.tuning._recommend import Yardstick
@@ -109,14 +109,4 @@ class Study:
 
 def result_paths(case: Case, folder: Path) -> list[Path]:
     """Return the files of a study, or refuse a folder that cannot take them."""
-    paths = [file_of(case, folder, ending) for ending in _ENDINGS]
-    for path in paths:
-        check_writable(path)
-        if path.resolve() in case._data_paths():
-            raise InputError(f"the study would overwrite {path}, which the case reads; choose another folder")
-    return paths
-
-
-def file_of(case: Case, folder: Path, ending: str) -> Path:
-    """Return the place of one of a study's files."""
-    return folder / f"{Path(case.name).name}_{ending}"
+    return writable_files(case, folder, _ENDINGS, "the study")
